@@ -1,0 +1,84 @@
+"""Reading a station file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError, create_model
+from pydantic_core import ErrorDetails
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+from adapters.files.text import read_text
+from config import InputError, Station
+from config.section import ID_RULE
+
+ENV_PREFIX = "RAILWATT_"
+PATH_KEYS = {
+    "service": ("state_dir",),
+    "prices": ("file",),
+    "mqtt": ("password_file", "ca_file", "cert_file", "key_file"),
+}
+
+
+def read_station(path: Path | str) -> Station:
+    """`RAILWATT_TABLE__KEY` in the environment overrides `key` in `[table]`.
+
+    Relative paths start at the file's folder.
+    """
+    path = Path(path)
+    station = parse_station(read_text(path), str(path), _environment())
+    anchored = {}
+    for name, keys in PATH_KEYS.items():
+        table = getattr(station, name)
+        paths = {key: value for key in keys if (value := getattr(table, key)) is not None}
+        moved = {key: path.parent / value.expanduser() for key, value in paths.items()}
+        anchored[name] = table.model_copy(update=moved)
+    return station.model_copy(update=anchored)
+
+
+def parse_station(text: str, name: str, overrides: dict[str, Any] | None = None) -> Station:
+    try:
+        return Station.model_validate(_merged(tomllib.loads(text), overrides or {}))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{name}: nested too deeply") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        table, key = (*first["loc"], "", "")[:2]
+        overridden = key in (overrides or {}).get(str(table), {})
+        origin = f" (from {ENV_PREFIX}{table}__{key})".upper().replace("FROM", "from")
+        raise InputError(f"{name}: {describe(first)}{origin if overridden else ''}") from None
+
+
+def describe(error: ErrorDetails) -> str:
+    """One of pydantic's errors as `place: cause`."""
+    place = ".".join(f"#{part + 1}" if isinstance(part, int) else part for part in error["loc"])
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "missing":
+        cause = "is required"
+    elif error["type"] == "string_pattern_mismatch":
+        cause = f"should be {ID_RULE}"
+    elif error["type"] == "model_type":
+        cause = "should be a table"
+    elif error["type"] in ("float_parsing", "int_parsing"):
+        cause = f"should be a number without a unit, not {error['input']!r:.40}"
+    elif error["type"] != "value_error" and "password" not in place:
+        cause += f", not {error['input']!r:.40}"
+    return f"{place}: {cause}" if place else cause
+
+
+def _environment() -> dict[str, Any]:
+    tables: dict[str, Any] = dict.fromkeys(Station.model_fields, (dict[str, str], {}))
+    tables["signals"] = (dict[str, Any], {})
+    settings = create_model("Overrides", __base__=BaseSettings, **tables)
+    try:
+        return EnvSettingsSource(settings, env_prefix=ENV_PREFIX, env_nested_delimiter="__")()
+    except SettingsError:
+        raise InputError(f"name overrides {ENV_PREFIX}TABLE__KEY, with two underscores") from None
+
+
+def _merged(base: Any, overrides: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(overrides, dict)):
+        return overrides
+    return base | {key: _merged(base.get(key), value) for key, value in overrides.items()}

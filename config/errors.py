@@ -1,0 +1,5 @@
+"""The one error that users are meant to read."""
+
+
+class InputError(Exception):
+    """Bad input. The message names the file, the place and the cause."""

@@ -1,0 +1,106 @@
+"""The station file's tables that describe equipment."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from config.section import (
+    WEEKDAYS,
+    Efficiency,
+    LocalTime,
+    NonNegative,
+    Positive,
+    Section,
+    Share,
+    Weekday,
+)
+
+
+class Grid(Section):
+    import_limit_kw: Positive
+    export_limit_kw: NonNegative
+    load_limit_kw: Positive = math.inf
+
+
+class Battery(Section):
+    capacity_kwh: NonNegative
+    charge_kw: NonNegative
+    discharge_kw: NonNegative
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    min_soc: Share = 0.1
+    max_soc: Share = 1.0
+    initial_soc: Share = 0.5
+    self_discharge_per_day: Annotated[Share, Field(lt=1)] = 0.0
+    wear_cost_per_kwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _band_is_open(self) -> Self:
+        if self.min_soc >= self.max_soc:
+            raise ValueError(f"min_soc ({self.min_soc}) must be below max_soc ({self.max_soc})")
+        return self
+
+    @property
+    def min_kwh(self) -> float:
+        return self.min_soc * self.capacity_kwh
+
+    @property
+    def max_kwh(self) -> float:
+        return self.max_soc * self.capacity_kwh
+
+
+class Pv(Section):
+    rated_kw: NonNegative
+    threshold_w_m2: Positive = 150.0
+    standard_w_m2: Positive = 1000.0
+
+    @model_validator(mode="after")
+    def _threshold_comes_first(self) -> Self:
+        if self.threshold_w_m2 > self.standard_w_m2:
+            raise ValueError("threshold_w_m2 must not be above standard_w_m2")
+        return self
+
+
+class Regen(Section):
+    route: Literal["battery", "bus"] = "battery"
+    converter_kw: Positive = 1500.0
+    converter_efficiency: Efficiency = 0.95
+
+    @property
+    def to_bus_kw(self) -> float:
+        """The most braking power that the converter takes from the line."""
+        return self.converter_kw if self.route == "bus" else 0.0
+
+
+class Layover(Section):
+    """A timetabled bus that charges between `arrival` and `departure`."""
+
+    arrival: LocalTime
+    departure: LocalTime
+    energy_kwh: Positive
+    max_kw: Positive
+    days: tuple[Weekday, ...] = WEEKDAYS
+
+    @model_validator(mode="after")
+    def _takes_time(self) -> Self:
+        if self.arrival == self.departure:
+            raise ValueError("departure must differ from arrival")
+        return self
+
+
+class Charging(Section):
+    efficiency: Efficiency = 0.95
+    min_on_s: NonNegative = 300.0
+    min_off_s: NonNegative = 300.0
+    fallback_kw: NonNegative = 0.0
+    progress_share: Share = 0.25
+    peak_weight_h: NonNegative = 4.0
+    timetable: tuple[Layover, ...] = ()
+
+
+class Twin(Section):
+    """How the twin's vehicles fall short of their setpoints. The controller never reads it."""
+
+    delivery_share: Efficiency = 1.0
+    taper_from_share: Efficiency = 1.0

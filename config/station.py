@@ -1,0 +1,94 @@
+"""The station file as a whole."""
+
+from importlib import resources
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from config.plant import Battery, Charging, Grid, Pv, Regen, Twin
+from config.section import Id, NonNegative, Number, Positive, Section
+from config.service import Mqtt, Prices, Service, Signals
+
+WINDOW_S = 900  # the demand charge is billed on clock-aligned quarter hours
+
+
+class Site(Section):
+    id: Id = "station"
+    name: str = "station"
+    timezone: str
+    latitude: Annotated[Number, Field(ge=-90, le=90)] = 0.0
+    longitude: Annotated[Number, Field(ge=-180, le=180)] = 0.0
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone_exists(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{name}' is not a time zone such as 'Europe/Zurich'") from None
+        return name
+
+
+class Tariff(Section):
+    currency: Annotated[str, Field(max_length=8)] = "EUR"
+    import_fee_per_kwh: Number = 0.0
+    export_premium_per_kwh: Number = 0.0
+    demand_charge_per_kw: NonNegative = 0.0
+    demand_period: Literal["day", "month"] = "month"
+    fallback_price_per_mwh: Number = 100.0
+
+
+class Control(Section):
+    policy: Literal["mpc", "paper", "uncontrolled"] = "mpc"
+    step_s: Annotated[int, Field(ge=1)] = 60
+    history_days: Annotated[int, Field(ge=1, le=60)] = 28
+    response_s: Positive = 10.0
+
+    @field_validator("step_s")
+    @classmethod
+    def _fits_the_window(cls, step_s: int) -> int:
+        if WINDOW_S % step_s:
+            raise ValueError(f"must divide the {WINDOW_S} s demand window, as 10, 60 or 300 do")
+        return step_s
+
+
+class Station(Section):
+    """A station file. Without `battery`, `pv` or `charging`, the station has none."""
+
+    station: Site
+    grid: Grid
+    tariff: Tariff = Tariff()
+    battery: Battery = Battery(capacity_kwh=0, charge_kw=0, discharge_kw=0)
+    pv: Pv = Pv(rated_kw=0)
+    regen: Regen = Regen()
+    charging: Charging = Charging()
+    control: Control = Control()
+    twin: Twin = Twin()
+    mqtt: Mqtt = Mqtt()
+    service: Service = Service()
+    signals: Signals = Signals()
+    prices: Prices = Prices()
+
+    @model_validator(mode="after")
+    def _pv_knows_where_it_is(self) -> Self:
+        if self.has_pv and not {"latitude", "longitude"} <= self.station.model_fields_set:
+            raise ValueError("a station with PV needs station.latitude and station.longitude")
+        return self
+
+    @property
+    def has_battery(self) -> bool:
+        return self.battery.capacity_kwh > 0
+
+    @property
+    def has_pv(self) -> bool:
+        return self.pv.rated_kw > 0
+
+    @property
+    def has_chargers(self) -> bool:
+        return "charging" in self.model_fields_set
+
+
+def example_station_text() -> str:
+    """The commented station file for Chur, with the papers' values."""
+    return (resources.files("config") / "examples" / "chur.toml").read_text(encoding="utf-8")

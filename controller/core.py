@@ -1,0 +1,107 @@
+"""The one controller that replay, demo and a real station all run."""
+
+from config import Station
+from controller.assess import assess
+from controller.following import Following
+from controller.forecast.history import History
+from controller.guard import Guard
+from controller.ledger import Ledger, Tally
+from controller.local_time import LocalTime
+from controller.plan import Plan, PlanningError
+from controller.policies import Policy, make_policy
+from controller.records import Observation, Setpoints, Situation
+from controller.units import MINUTE_S, floor_to
+
+PLAN_LIFE_S = 1800  # an older plan has lost touch with the station, and the guard acts alone
+
+
+class Controller:
+    """Call `step` with each observation.
+
+    A caller that must not wait for the solver calls `observe` and `decide` instead and, when
+    `claim_planning` says so, runs `policy.plan` elsewhere and hands the result to `adopt`.
+    """
+
+    def __init__(
+        self,
+        station: Station,
+        policy: str | Policy | None = None,
+        *,
+        history: History | None = None,
+        tally: Tally | None = None,
+    ) -> None:
+        self.station = station
+        self.history = history or History(station)
+        local = LocalTime(station.station.timezone)
+        self.ledger = Ledger(local, station.tariff.demand_period, tally)
+        self.following = Following(station)
+        policy = policy or station.control.policy
+        self.policy = make_policy(policy, self.history) if isinstance(policy, str) else policy
+        self.plan: Plan | None = None
+        self.planner_fault: str | None = None
+        self._guard = Guard(station)
+        self._previous: tuple[Observation, Situation] | None = None
+        self._planned_step_s: float | None = None
+        self._planned_sessions: set[str] = set()
+
+    def step(self, seen: Observation) -> Setpoints:
+        now = self.observe(seen)
+        if self.claim_planning(now):
+            try:
+                self.adopt(self.policy.plan(now))
+            except PlanningError as error:
+                self.planner_fault = str(error)
+        return self.decide(now)
+
+    def observe(self, seen: Observation) -> Situation:
+        """Book and learn from the time since the last observation, and assess the present."""
+        span_s = self._span_s(seen)
+        ev_kw = sum(vehicle.power_kw for vehicle in seen.vehicles)
+        self.ledger.count(seen.time_s, span_s, self._grid_kw(seen, ev_kw), ev_kw)
+        self.history.record(seen, span_s)
+        self.following.check(seen)
+        now = assess(self.station, seen, self.history, self.ledger, self.following)
+        self._previous = (seen, now)
+        return now
+
+    def claim_planning(self, now: Situation) -> bool:
+        """True once in each step, and when a vehicle has arrived."""
+        step_s = floor_to(now.time_s, self.station.control.step_s)
+        planned = self._planned_sessions
+        if step_s == self._planned_step_s and all(v.session in planned for v in now.vehicles):
+            return False
+        self._planned_step_s = step_s
+        self._planned_sessions = {vehicle.session for vehicle in now.vehicles}
+        return True
+
+    def adopt(self, plan: Plan) -> None:
+        self.plan, self.planner_fault = plan, None
+
+    def decide(self, now: Situation) -> Setpoints:
+        """Run the guard, on the latest plan while that is recent."""
+        plan = self.plan
+        if plan is not None and not 0 <= now.time_s - plan.time_s < PLAN_LIFE_S:
+            plan = self.plan = None
+        setpoints = self._guard.decide(now, plan, self.following.runaway_kw)
+        self.following.commanded(setpoints, now.most_pv_kw)
+        return setpoints
+
+    def _span_s(self, seen: Observation) -> float:
+        """How long the last observation held; nothing is assumed about a longer silence."""
+        if self._previous is None:
+            return 0.0
+        before = self._previous[0]
+        span_s = seen.time_s - before.time_s
+        return span_s if 0 <= span_s <= max(2 * before.hold_s, MINUTE_S / 2) else 0.0
+
+    def _grid_kw(self, seen: Observation, ev_kw: float) -> float | None:
+        """The import since the last observation: metered, or else the sum of its parts."""
+        if seen.grid_kw is not None or self._previous is None:
+            return seen.grid_kw
+        before, was = self._previous
+        if before.train_kw is None or (self.station.has_battery and seen.battery_kw is None):
+            return None
+        # The billed peak must never be overstated, so PV counts at its most.
+        pv_kw = was.most_pv_kw if seen.pv_kw is None else seen.pv_kw
+        converter_kw = min(was.braking_kw, self.station.regen.to_bus_kw)
+        return was.traction_kw + ev_kw + (seen.battery_kw or 0.0) - pv_kw - converter_kw

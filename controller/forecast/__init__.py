@@ -1,0 +1,1 @@
+"""What the controller has seen, and what it expects from that."""

@@ -1,0 +1,127 @@
+"""Sharing power among chargers: limits first, then promises, then the plan."""
+
+import math
+from dataclasses import dataclass
+
+from config.plant import Charging
+from controller.following import probe_kw
+from controller.guard.intent import Intent
+from controller.promise import promise_to
+from controller.records import Situation, Vehicle
+from controller.units import HOUR_S
+
+NOTHING_KW = 1e-4
+
+
+@dataclass(slots=True)
+class _Claim:
+    vehicle: Vehicle
+    needed_kw: float  # by the promise
+    wanted_kw: float  # by the plan; no less than needed_kw
+    filling_kw: float  # would fill the vehicle before the next decision
+    taken_share: float  # of its setpoint, as far as known
+    rank: tuple[int, float]
+    granted_kw: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Shares:
+    limits_kw: dict[str, float]
+    most_kw: float  # what the chargers may draw in all
+    least_kw: float  # what they can be counted on to draw
+
+
+class ChargerSharing:
+    """Remembers when each vehicle was last switched, so that none flaps."""
+
+    def __init__(self, charging: Charging) -> None:
+        self._charging = charging
+        self._switched: dict[str, tuple[bool, float]] = {}  # by session: on, and since when
+
+    def share(self, now: Situation, intent: Intent, limit_kw: float, cap_kw: float) -> Shares:
+        """Promises may use `limit_kw`; all other charging has to fit under `cap_kw`."""
+        claims = [self._claim(vehicle, now, intent) for vehicle in now.vehicles]
+        claims.sort(key=lambda claim: claim.rank)
+        left_kw = _grant([(c, c.needed_kw) for c in claims if c.needed_kw], limit_kw)
+        # A vehicle inside its minimum on time keeps its floor, whatever the plan's cap.
+        left_kw = _grant([(c, c.vehicle.min_kw) for c in claims if c.rank[0] < 0], left_kw)
+        left_kw -= limit_kw - min(cap_kw, limit_kw)
+        _grant([(c, c.wanted_kw) for c in claims if c.wanted_kw > c.granted_kw], left_kw)
+        self._remember(claims, now.time_s)
+
+        limits_kw, most_kw, least_kw = {}, 0.0, 0.0
+        for claim in claims:
+            limits_kw[claim.vehicle.charger] = claim.granted_kw
+            most_kw += min(claim.granted_kw, claim.filling_kw)
+            least_kw += min(claim.granted_kw * claim.taken_share, claim.filling_kw)
+        return Shares(limits_kw, most_kw, least_kw)
+
+    def _claim(self, vehicle: Vehicle, now: Situation, intent: Intent) -> _Claim:
+        efficiency = self._charging.efficiency
+        kwh_per_kw = efficiency * now.hold_s / HOUR_S
+        filling_kw = vehicle.missing_kwh / kwh_per_kw
+        if filling_kw < NOTHING_KW:
+            return _Claim(vehicle, 0.0, 0.0, 0.0, 0.0, (2, math.inf))
+        able_kw = now.able_kw.get(vehicle.session)
+        most_kw = vehicle.max_kw if able_kw is None else probe_kw(vehicle, able_kw)
+        taken_share = 1.0 if able_kw is None else able_kw / most_kw
+        promise = promise_to(vehicle, efficiency, able_kw)
+        behind_kwh = promise.owed_kwh(now.time_s + now.hold_s) - vehicle.delivered_kwh
+        needed_kw = min(behind_kwh / kwh_per_kw / taken_share, most_kw)
+        needed_kw = needed_kw if needed_kw > NOTHING_KW else 0.0
+
+        planned_kw = vehicle.nominal_kw
+        if intent.charging_kw is not None:
+            planned_kw = intent.charging_kw.get(vehicle.session, 0.0) / taken_share
+        wanted_kw, hold = _rounded_kw(vehicle, min(planned_kw, most_kw), filling_kw), 0
+        if intent.charging_as_planned:
+            needed_kw = min(needed_kw, planned_kw)
+        elif vehicle.min_kw > 0:
+            wanted_kw, hold = self._steadied(vehicle, wanted_kw, now.time_s)
+        due_s = promise.due_s(vehicle.delivered_kwh)
+        # Time lost before a declared departure is lost for good; others can catch up later.
+        rank = (hold, due_s if vehicle.declared_departure_s is None else due_s - HOUR_S)
+        wanted_kw = max(wanted_kw, needed_kw)
+        return _Claim(vehicle, needed_kw, wanted_kw, filling_kw, taken_share, rank)
+
+    def _steadied(self, vehicle: Vehicle, wanted_kw: float, time_s: float) -> tuple[float, int]:
+        """The power under minimum on and off times, and -1 or 1 while it is held on or off."""
+        on, since_s = self._switched.get(vehicle.session, (False, -math.inf))
+        if on and 0 <= time_s - since_s < self._charging.min_on_s:
+            return max(wanted_kw, vehicle.min_kw), -1
+        if not on and 0 <= time_s - since_s < self._charging.min_off_s:
+            return 0.0, 1
+        return wanted_kw, 0
+
+    def _remember(self, claims: list[_Claim], time_s: float) -> None:
+        switched = {}
+        for claim in claims:
+            if claim.vehicle.min_kw > 0:
+                session, on = claim.vehicle.session, claim.granted_kw > 0
+                before = self._switched.get(session, (False, -math.inf))
+                switched[session] = before if before[0] == on else (on, time_s)
+        self._switched = switched
+
+
+def _rounded_kw(vehicle: Vehicle, planned_kw: float, filling_kw: float) -> float:
+    """Nothing or at least the floor, whichever is nearer."""
+    if planned_kw < max(min(vehicle.min_kw, filling_kw) / 2, NOTHING_KW):
+        return 0.0
+    return max(planned_kw, vehicle.min_kw)
+
+
+def _grant(requests: list[tuple[_Claim, float]], left_kw: float) -> float:
+    """Switch on as many as fit at their floors, then top them up in order."""
+    admitted = []
+    for claim, power_kw in requests:
+        floor_kw = max(claim.vehicle.min_kw - claim.granted_kw, 0.0)
+        if floor_kw <= left_kw + 1e-9:
+            claim.granted_kw = max(claim.granted_kw, claim.vehicle.min_kw)
+            left_kw -= floor_kw
+            admitted.append((claim, power_kw))
+    for claim, power_kw in admitted:
+        more_kw = min(power_kw - claim.granted_kw, left_kw)
+        if more_kw > NOTHING_KW:
+            claim.granted_kw += more_kw
+            left_kw -= more_kw
+    return left_kw

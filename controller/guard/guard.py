@@ -1,0 +1,98 @@
+"""One decision: chargers first, then the battery, then PV and the braking converter."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from config import Station
+from controller.guard.battery import Corridor, Reach, battery_powers_kw, reach, return_to_band_kw
+from controller.guard.chargers import ChargerSharing, Shares
+from controller.guard.intent import Intent, intent_at
+from controller.guard.window import Allowance, allowance
+from controller.plan import Plan, WindowDefence
+from controller.records import Setpoints, Situation
+
+
+class Guard:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._chargers = ChargerSharing(station.charging)
+        self._plan: Plan | None = None
+        self._intent = Intent()
+
+    def decide(self, now: Situation, plan: Plan | None, runaways: Iterable[str] = ()) -> Setpoints:
+        """`runaways` are chargers that ignore their setpoints; they are told to stop."""
+        station, grid = self._station, self._station.grid
+        intent = self._current_intent(now, plan)
+        can = reach(station.battery, now) if intent.uses_battery else Reach(0.0, 0.0)
+        shares = self._share_chargers(now, intent, can)
+
+        net_kw = now.traction_kw + now.stray_kw + shares.most_kw - now.pv_kw
+        least_load_kw = now.least_traction_kw + now.stray_battery_kw + shares.least_kw
+        allowed = allowance(now, intent.defence, net_kw) if intent.defence else Allowance()
+        lowest_grid_kw = 0.0 if intent.sell_per_kwh < 0 else -grid.export_limit_kw
+        corridor = Corridor(
+            export_floor_kw=-grid.export_limit_kw - least_load_kw,
+            surplus_kw=lowest_grid_kw - net_kw,
+            own_use_kw=min(-net_kw, 0.0),
+            even_kw=allowed.even_kw - net_kw,
+            ceiling_kw=min(grid.import_limit_kw, allowed.last_chance_kw) - net_kw,
+        )
+        sold_kw = self._braking_for_the_bus_kw(now, intent, least_load_kw - lowest_grid_kw)
+        battery_kw, regen_limit_kw = battery_powers_kw(
+            station.battery, intent, can, corridor, now.braking_kw - sold_kw
+        )
+
+        room_kw = least_load_kw + battery_kw - lowest_grid_kw
+        if intent.buy_per_kwh < 0:  # imports are paid for, so produce only what the limits need
+            needed_kw = net_kw + now.pv_kw + battery_kw - min(grid.import_limit_kw, allowed.even_kw)
+            room_kw = min(room_kw, needed_kw)
+        pv_limit_kw = min(max(room_kw, 0.0), station.pv.rated_kw)
+        uncaught_kw = max(now.braking_kw - regen_limit_kw, sold_kw)
+        import_kw = net_kw + battery_kw + now.pv_kw - min(now.pv_kw, pv_limit_kw)
+        return Setpoints(
+            time_s=now.time_s,
+            valid_until_s=now.time_s + max(station.service.setpoint_ttl_s, 2 * now.hold_s),
+            battery_kw=battery_kw,
+            regen_limit_kw=regen_limit_kw,
+            converter_limit_kw=self._converter_kw(uncaught_kw, room_kw - now.most_pv_kw),
+            pv_limit_kw=pv_limit_kw,
+            charger_limits_kw=shares.limits_kw | dict.fromkeys(runaways, 0.0),
+            excess_kw=max(import_kw - grid.import_limit_kw, 0.0),
+        )
+
+    def _current_intent(self, now: Situation, plan: Plan | None) -> Intent:
+        if plan is not self._plan or now.time_s >= self._intent.until_s:
+            self._plan, self._intent = plan, intent_at(plan, now.time_s)
+        return self._alone(now) if self._intent.charging_kw is None else self._intent
+
+    def _alone(self, now: Situation) -> Intent:
+        """Without a plan, hold the window to the highest peak of this period and the last."""
+        cap_kw = max(now.peak_kw, now.previous_peak_kw)
+        billed = self._station.tariff.demand_charge_per_kw > 0 and now.previous_peak_kw > 0
+        return replace(
+            self._intent,
+            battery_kw=return_to_band_kw(self._station.battery, now),
+            defence=WindowDefence(cap_kw, 0.0, (), (), ()) if billed else None,
+        )
+
+    def _share_chargers(self, now: Situation, intent: Intent, can: Reach) -> Shares:
+        grid = self._station.grid
+        load_room_kw = grid.load_limit_kw - now.traction_kw - now.stray_chargers_kw
+        import_room_kw = grid.import_limit_kw - now.traction_kw - now.stray_kw + now.pv_kw
+        sure_kw = min(can.discharge_kw, now.discharge_kw - now.doubtful_discharge_kw)
+        planned_kw = min(max(-intent.battery_kw, 0.0), sure_kw)
+        limit_kw = max(min(load_room_kw, import_room_kw + sure_kw), 0.0)
+        cap_kw = min(import_room_kw + planned_kw, intent.charger_cap_kw)
+        return self._chargers.share(now, intent, limit_kw, cap_kw)
+
+    def _braking_for_the_bus_kw(self, now: Situation, intent: Intent, room_kw: float) -> float:
+        """Braking power that earns more through the converter than in the battery."""
+        station = self._station
+        stored = intent.stored_value_per_kwh * station.battery.charge_efficiency
+        if intent.sell_per_kwh * station.regen.converter_efficiency <= stored:
+            return 0.0
+        return self._converter_kw(now.braking_kw, room_kw - now.most_pv_kw)
+
+    def _converter_kw(self, braking_kw: float, room_kw: float) -> float:
+        regen = self._station.regen
+        return max(min(braking_kw, regen.to_bus_kw, room_kw / regen.converter_efficiency), 0.0)

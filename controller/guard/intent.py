@@ -1,0 +1,45 @@
+"""The slot of the plan that applies now, as plain numbers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from controller.plan import Plan, WindowDefence
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    """The defaults are the guard alone: keep the battery where it is and catch braking energy."""
+
+    until_s: float = math.inf
+    uses_battery: bool = True
+    battery_kw: float = 0.0
+    buy_per_kwh: float = 0.0
+    sell_per_kwh: float = 0.0
+    stored_value_per_kwh: float = 0.0
+    charging_kw: Mapping[str, float] | None = None
+    charger_cap_kw: float = math.inf
+    charging_as_planned: bool = False
+    defence: WindowDefence | None = None
+
+
+def intent_at(plan: Plan | None, time_s: float) -> Intent:
+    if plan is None or time_s >= plan.edges_s[-1]:
+        return Intent()
+    slot = int(plan.edges_s.searchsorted(time_s, side="right")) - 1
+    until_s = float(plan.edges_s[slot + 1])
+    charging_kw = {session: float(kw[slot]) for session, kw in plan.charging_kw.items()}
+    dispatch = plan.dispatch
+    if dispatch is None:
+        return Intent(until_s, uses_battery=False, charging_kw=charging_kw)
+    return Intent(
+        until_s,
+        battery_kw=float(dispatch.battery_kw[slot]),
+        buy_per_kwh=float(dispatch.buy_per_kwh[slot]),
+        sell_per_kwh=float(dispatch.sell_per_kwh[slot]),
+        stored_value_per_kwh=float(dispatch.stored_value_per_kwh[slot]),
+        charging_kw=charging_kw,
+        charger_cap_kw=plan.charger_cap_kw,
+        charging_as_planned=plan.charging_as_planned,
+        defence=plan.defence,
+    )

@@ -1,0 +1,72 @@
+"""The station's wall clock. Everywhere else, time is seconds since 1970 in UTC."""
+
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.units import DAY_S, WINDOW_S, Floats
+
+EPOCH = date(1970, 1, 1)
+
+
+@lru_cache(maxsize=16384)
+def _offset_s(zone: ZoneInfo, window: int) -> float:
+    """Clocks change on a quarter hour, so one look-up serves a whole window."""
+    offset = datetime.fromtimestamp(window * WINDOW_S, zone).utcoffset()
+    return offset.total_seconds() if offset else 0.0
+
+
+def weekday_of(day: int) -> int:
+    """Monday is 0."""
+    return (day + EPOCH.weekday()) % 7
+
+
+class LocalTime:
+    """A local `day` is counted from 1970-01-01, and may last 23, 24 or 25 hours."""
+
+    def __init__(self, timezone: str) -> None:
+        self.zone = ZoneInfo(timezone)
+
+    def offset_s(self, time_s: float) -> float:
+        return _offset_s(self.zone, int(time_s // WINDOW_S))
+
+    def wall_s(self, times_s: Floats) -> Floats:
+        """What the wall clock shows at ascending times, in seconds since local 1970."""
+        if not times_s.size:
+            return times_s
+        first_s = self.offset_s(times_s[0])
+        if times_s[-1] - times_s[0] < 7 * DAY_S and first_s == self.offset_s(times_s[-1]):
+            return times_s + first_s
+        windows, inverse = np.unique(times_s // WINDOW_S, return_inverse=True)
+        return times_s + np.array([_offset_s(self.zone, int(w)) for w in windows])[inverse]
+
+    def day(self, time_s: float) -> int:
+        return int((time_s + self.offset_s(time_s)) // DAY_S)
+
+    def date_of(self, time_s: float) -> date:
+        return EPOCH + timedelta(days=self.day(time_s))
+
+    def at(self, day: int | date, wall: time = time()) -> float:
+        """When the clock shows `wall` on that day; the first time, if it does so twice."""
+        on = EPOCH + timedelta(days=day) if isinstance(day, int) else day
+        return datetime.combine(on, wall, self.zone).timestamp()
+
+    def period(self, time_s: float, kind: str) -> str:
+        """The name of the demand period: 2021-09-13 for a day, 2021-09 for a month."""
+        name = self.date_of(time_s).isoformat()
+        return name if kind == "day" else name[:7]
+
+    def period_start_s(self, time_s: float, kind: str) -> float:
+        today = self.date_of(time_s)
+        return self.at(today if kind == "day" else today.replace(day=1))
+
+    def period_end_s(self, time_s: float, kind: str) -> float:
+        if kind == "day":
+            return self.at(self.day(time_s) + 1)
+        in_next_month = self.date_of(time_s).replace(day=28) + timedelta(days=4)
+        return self.at(in_next_month.replace(day=1))
+
+    def iso(self, time_s: float) -> str:
+        return datetime.fromtimestamp(time_s, self.zone).isoformat()

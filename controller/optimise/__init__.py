@@ -1,0 +1,1 @@
+"""Optimisation models, and the small builder that they share."""

@@ -1,0 +1,75 @@
+"""The slots of a plan, and what is expected in each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from config.station import Tariff
+from controller.units import DAY_S, HOUR_S, WINDOW_S, Floats, floor_to
+
+FINE_S = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """Means over each slot. `braking_share` is the part of the time in which trains brake."""
+
+    edges_s: Floats
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    traction_kw: Floats
+    newcomers_kw: Floats  # charging that the plan cannot steer
+    pv_kw: Floats
+    braking_kw: Floats
+    braking_share: Floats
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.diff(self.edges_s) / HOUR_S
+
+    @cached_property
+    def typical_price_per_kwh(self) -> float:
+        """The scale for weights that are not money themselves; never zero."""
+        return max(float(abs(self.buy_per_kwh) @ self.hours / self.hours.sum()), 1e-3)
+
+    @property
+    def mean_buy_per_kwh(self) -> float:
+        return float(self.buy_per_kwh @ self.hours / self.hours.sum())
+
+    @property
+    def size(self) -> int:
+        return self.edges_s.size - 1
+
+
+def buy_and_sell_per_kwh(tariff: Tariff, price_per_mwh: Floats) -> tuple[Floats, Floats]:
+    market = price_per_mwh / 1000
+    return market + tariff.import_fee_per_kwh, market + tariff.export_premium_per_kwh
+
+
+def graded_edges_s(time_s: float, step_s: float, offset_s: float) -> Floats:
+    """This step, 5 minutes to the window's end, windows for two hours, then hours for a day.
+
+    `offset_s` is the local clock's, so that no slot lies across midnight.
+    """
+    step_end_s = floor_to(time_s, step_s) + step_s
+    window_end_s = floor_to(time_s, WINDOW_S) + WINDOW_S
+    hour_start_s = floor_to(time_s + offset_s, HOUR_S) - offset_s
+    hourly_from_s = hour_start_s + 2 * HOUR_S
+    return np.concatenate(
+        [
+            [time_s, step_end_s],
+            np.arange(floor_to(step_end_s, FINE_S) + FINE_S, window_end_s + 1, FINE_S),
+            np.arange(window_end_s + WINDOW_S, hourly_from_s, WINDOW_S),
+            np.arange(hourly_from_s, hour_start_s + DAY_S + 1, HOUR_S),
+        ]
+    )
+
+
+def slot_means(values: Floats, start_s: float, spacing_s: float, edges_s: Floats) -> Floats:
+    """Time-weighted means between `edges_s` of evenly spaced values along the last axis."""
+    position = (edges_s - start_s) / spacing_s
+    index = position.astype(np.int64).clip(0, values.shape[-1] - 1)
+    area = values.cumsum(axis=-1)[..., index] + values[..., index] * (position - index - 1)
+    means: Floats = np.diff(area) / np.diff(position)
+    return means

@@ -1,0 +1,63 @@
+"""A policy's answer: what should happen in each slot from now on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from controller.units import Floats
+
+
+class PlanningError(Exception):
+    """The solver gave no usable plan."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dispatch:
+    """Means over each slot. `stored_kwh` is at the slot's end."""
+
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    load_kw: Floats  # trains, and vehicles that are still to come
+    pv_kw: Floats
+    regen_kw: Floats
+    battery_kw: Floats
+    stored_kwh: Floats
+    ev_kw: Floats
+    grid_kw: Floats
+    stored_value_per_kwh: Floats  # what one more kWh in the battery would save
+
+
+@dataclass(frozen=True, slots=True)
+class WindowDefence:
+    """How to keep the demand window that ends at `end_s` at or below `cap_kw`.
+
+    The tuples hold, for each of its minutes, the mean from then to the window's end of: the
+    import without the battery, a high estimate of that, and the part the battery could cover.
+    """
+
+    cap_kw: float
+    end_s: float
+    expected_kw: tuple[float, ...]
+    high_kw: tuple[float, ...]
+    relief_kw: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Plan:
+    """Slot `k` lasts from `edges_s[k]` to `edges_s[k + 1]`. Without `dispatch` the battery idles.
+
+    `charging_kw` is by session. `charger_cap_kw` binds all charging that no promise needs.
+    With `charging_as_planned`, the guard cuts and rounds charging but adds none for a promise.
+    """
+
+    edges_s: Floats
+    charging_kw: Mapping[str, Floats]
+    dispatch: Dispatch | None = None
+    charger_cap_kw: float = math.inf
+    charging_as_planned: bool = False
+    defence: WindowDefence | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def time_s(self) -> float:
+        return float(self.edges_s[0])

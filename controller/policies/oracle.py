@@ -1,0 +1,161 @@
+"""Perfect foresight: the yardstick for the other policies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from config import Station
+from controller.local_time import LocalTime
+from controller.optimise.fleet import Fleet, present_h
+from controller.optimise.horizon import Horizon
+from controller.optimise.program import Solution
+from controller.optimise.station_model import MIXED_KW, Opposites, StationModel
+from controller.plan import Dispatch, Plan
+from controller.promise import promise_to
+from controller.records import Situation, Vehicle
+from controller.units import DAY_S, HOUR_S, WINDOW_S, Bools, Floats, Ints, floor_to
+
+FINE_S = 2 * DAY_S  # planned step by step, of which the first day is carried out
+LOOKAHEAD_S = 4 * DAY_S  # or to the end of the demand period, by windows
+ROUNDS = 4
+PEAK_WEIGHT_H = 0.01  # the bill comes first, so the charger peak only decides among near equals
+
+
+@dataclass(frozen=True, slots=True)
+class Stay:
+    vehicle: Vehicle
+    departure_s: float
+
+
+class Future(Protocol):
+    """The rest of a replay."""
+
+    @property
+    def end_s(self) -> float: ...
+
+    @property
+    def mean_buy_per_kwh(self) -> float:
+        """The price at which the replay settles unused and undelivered energy."""
+
+    def billed_share(self, period: str) -> float:
+        """How much of a demand period's charge the replay pays."""
+
+    def horizon(self, edges_s: Floats) -> Horizon: ...
+
+    def stays(self, start_s: float, end_s: float) -> Sequence[Stay]: ...
+
+
+class Oracle:
+    """Minimises the settled cost, a day at a time."""
+
+    def __init__(self, station: Station, future: Future) -> None:
+        self._station, self._future = station, future
+        self._local = LocalTime(station.station.timezone)
+        self._day: Plan | None = None
+        self._held_kwh: dict[str, Floats] = {}  # by session, at each slot's end
+
+    def plan(self, now: Situation) -> Plan:
+        """This step of the day's plan, with each vehicle steered back onto its planned energy."""
+        day = self._day
+        if day is None or now.time_s >= day.time_s + DAY_S:
+            day = self._day = self._solve(now)
+        assert day.dispatch is not None
+        slot = int(day.edges_s.searchsorted(now.time_s, side="right")) - 1
+        edges_s = np.array([now.time_s, day.edges_s[slot + 1]])
+        kwh_per_kw = self._station.charging.efficiency * np.diff(edges_s) / HOUR_S
+        charging_kw = {
+            v.session: max(self._held_kwh[v.session][slot] - v.delivered_kwh, 0.0) / kwh_per_kw
+            for v in now.vehicles
+            if v.session in self._held_kwh
+        }
+        step = {f.name: getattr(day.dispatch, f.name)[slot : slot + 1] for f in fields(Dispatch)}
+        return Plan(edges_s, charging_kw, Dispatch(**step), charging_as_planned=True)
+
+    def _solve(self, now: Situation) -> Plan:
+        station, settle_per_kwh = self._station, self._future.mean_buy_per_kwh
+        horizon = self._future.horizon(self._edges_s(now.time_s))
+        fleet, start_kwh = self._fleet(now, horizon.edges_s)
+        model = StationModel(station, now, horizon, fleet)
+        model.charge_for_wear()
+        model.value_stored_energy(settle_per_kwh)
+        model.program.add_cost(model.charging.power, -settle_per_kwh * model.charging.hours)
+        self._charge_for_peaks(model)
+        relaxed = model.program.solve(presolve="on")
+        solution = _unmixed(model, relaxed, horizon.edges_s[:-1] < now.time_s + DAY_S)
+        plan = model.plan(solution, relaxed.duals)
+        gained_kwh = (
+            model.charging.power_kw(solution) * fleet.present_h * station.charging.efficiency
+        )
+        held_kwh = start_kwh[:, None] + gained_kwh.cumsum(axis=1)
+        self._held_kwh = dict(zip(fleet.sessions, held_kwh, strict=True))
+        return plan
+
+    def _edges_s(self, time_s: float) -> Floats:
+        step_s, tariff = self._station.control.step_s, self._station.tariff
+        end_s = time_s + LOOKAHEAD_S
+        if tariff.demand_charge_per_kw:
+            end_s = max(end_s, self._local.period_end_s(time_s + DAY_S - 1, tariff.demand_period))
+        end_s = min(floor_to(end_s, WINDOW_S), self._future.end_s)
+        fine_end_s = min(floor_to(time_s + FINE_S, WINDOW_S), end_s)
+        fine_s = np.arange(floor_to(time_s, step_s) + step_s, fine_end_s, step_s)
+        return np.r_[time_s, fine_s, np.arange(fine_end_s, end_s, WINDOW_S), end_s]
+
+    def _fleet(self, now: Situation, edges_s: Floats) -> tuple[Fleet, Floats]:
+        efficiency = self._station.charging.efficiency
+        plugged = {vehicle.session: vehicle for vehicle in now.vehicles}
+        stays = self._future.stays(edges_s[0], edges_s[-1])
+        vehicles = [plugged.get(stay.vehicle.session, stay.vehicle) for stay in stays]
+        rows = [(v.arrival_s, v.max_kw, v.missing_kwh, v.delivered_kwh) for v in vehicles]
+        arrival_s, max_kw, missing_kwh, held_kwh = np.array(rows).reshape(-1, 4).T
+        departure_s = np.array([stay.departure_s for stay in stays])
+        hours = present_h(arrival_s, departure_s, edges_s)
+        promises = [promise_to(vehicle, efficiency) for vehicle in vehicles]
+        # It knows when each driver comes back, so that is the only moment that a promise matters.
+        owed_kwh = np.array([p.owed_kwh(s) for p, s in zip(promises, departure_s, strict=True)])
+        has_left = edges_s[1:] >= departure_s[:, None]
+        floor_kwh = has_left * (owed_kwh - held_kwh).clip(min=0)[:, None]
+        return Fleet([v.session for v in vehicles], max_kw, missing_kwh, hours, floor_kwh), held_kwh
+
+    def _charge_for_peaks(self, model: StationModel) -> None:
+        now, tariff, starts_s = model.now, self._station.tariff, model.horizon.edges_s[:-1]
+        window = (starts_s // WINDOW_S).astype(np.int64)
+        periods = np.array(
+            [self._local.period(time_s, tariff.demand_period) for time_s in starts_s]
+        )
+        for period in np.unique(periods) if tariff.demand_charge_per_kw else ():
+            is_running = period == periods[0]
+            model.charge_for_import(
+                np.where(periods == period, window, -1),
+                now.peak_kw if is_running else 0.0,
+                tariff.demand_charge_per_kw * self._future.billed_share(str(period)),
+                now.window_kwh if is_running else 0.0,
+            )
+        days = self._local.wall_s(starts_s) // DAY_S
+        per_kw = PEAK_WEIGHT_H * model.horizon.typical_price_per_kwh
+        for day in np.unique(days)[:3]:
+            free_kw = now.charger_peak_kw if day == days[0] else 0.0
+            model.charge_for_chargers(np.flatnonzero(days == day), free_kw, per_kw)
+
+
+def _unmixed(model: StationModel, relaxed: Solution, carried_out: Bools) -> Solution:
+    """Where the relaxation runs opposite flows at once, let them take turns, and solve again."""
+    solution, zero = relaxed, np.empty(0, dtype=np.int64)
+    for _ in range(ROUNDS):
+        closed = [_take_turns(pair, solution, carried_out) for pair in model.opposites]
+        if not any(variables.size for variables in closed):
+            break
+        zero = np.concatenate([zero, *closed])
+        solution = model.program.solve(zero, presolve="on")
+    return solution
+
+
+def _take_turns(pair: Opposites, solution: Solution, carried_out: Bools) -> Ints:
+    """One variable to close in each mixed slot, so that both flows keep their share of the time."""
+    first_kw, second_kw = solution[pair.first], solution[pair.second]
+    mixed = np.flatnonzero(carried_out & (np.minimum(first_kw, second_kw) > MIXED_KW))
+    first = first_kw[mixed] / pair.first_max_kw[mixed]
+    second = second_kw[mixed] / pair.second_max_kw[mixed]
+    first_runs = np.diff(np.floor((first / (first + second)).cumsum()), prepend=0.0) > 0
+    return np.where(first_runs, pair.second[mixed], pair.first[mixed])

@@ -1,0 +1,77 @@
+"""What happened in a run: passed on piece by piece, and summed up at the end."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.units import WINDOW_S, Floats
+from twin.plant import Flows, Plant
+from twin.scenario import Scenario
+from twin.score import Scorer, Summary
+
+PIECE_TICKS = 3600
+OVERVIEW_POINTS = 12000
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Consecutive ticks. `trace` has an array for each field of `Flows`."""
+
+    trace: Mapping[str, Floats]
+    charging_kw: list[dict[str, float]]  # by tick and session
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`overview` is the trace, as means over several ticks where the run is long."""
+
+    policy: str
+    scenario: Scenario
+    summary: Summary
+    overview: Mapping[str, Floats]
+    windows_kw: Mapping[float, float]
+
+
+class Logbook:
+    def __init__(self, plant: Plant, on_piece: Callable[[Piece], None] | None = None) -> None:
+        self._plant, self._on_piece = plant, on_piece
+        self._scorer = Scorer(plant)
+        self._flows: list[Flows] = []
+        self._charging_kw: list[dict[str, float]] = []
+        self._overview: list[Floats] = []
+        self._ticks_per_point = _ticks_per_point(plant.scenario)
+        self.plan_ms: list[float] = []
+        self.plans_failed = 0
+
+    def add(self, flows: Flows) -> None:
+        self._flows.append(flows)
+        self._charging_kw.append(self._plant.charging_kw)
+        if len(self._flows) >= PIECE_TICKS and not len(self._flows) % self._ticks_per_point:
+            self._pass_on()
+
+    def close(self, policy: str) -> Run:
+        self._pass_on()
+        summary = self._scorer.summary(np.array(self.plan_ms), self.plans_failed)
+        overview = dict(zip(Flows._fields, np.hstack(self._overview), strict=True))
+        return Run(policy, self._plant.scenario, summary, overview, self._plant.meter.windows_kw)
+
+    def _pass_on(self) -> None:
+        if not self._flows:
+            return
+        columns = np.array(self._flows).T
+        trace = dict(zip(Flows._fields, columns, strict=True))
+        self._scorer.add(trace)
+        firsts = np.arange(0, len(self._flows), self._ticks_per_point)
+        means = np.add.reduceat(columns, firsts, axis=1) / np.diff(firsts, append=len(self._flows))
+        means[0] = trace["time_s"][firsts]
+        self._overview.append(means)
+        if self._on_piece:
+            self._on_piece(Piece(trace, self._charging_kw))
+        self._flows, self._charging_kw = [], []
+
+
+def _ticks_per_point(scenario: Scenario) -> int:
+    spans_s = (scenario.tick_s, 15, 60, 300, WINDOW_S, 3600, 6 * 3600)
+    counts = [span_s // scenario.tick_s for span_s in spans_s if span_s % scenario.tick_s == 0]
+    return next((n for n in counts if scenario.count <= n * OVERVIEW_POINTS), counts[-1])

@@ -1,0 +1,77 @@
+"""Chargers and the vehicles that come and go."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from config import Station
+from controller import Vehicle
+from twin.recording import Session
+
+TAPER_END_SHARE = 0.2  # of max_kw, when the request is met
+
+
+@dataclass(slots=True)
+class Plugged:
+    session: Session
+    delivered_kwh: float = 0.0
+    power_kw: float = 0.0
+
+    def reading(self) -> Vehicle:
+        v = self.session.vehicle
+        return Vehicle(
+            v.session,
+            v.charger,
+            v.arrival_s,
+            v.declared_departure_s,
+            v.energy_kwh,
+            v.nominal_kw,
+            v.max_kw,
+            v.min_kw,
+            self.delivered_kwh,
+            self.power_kw,
+        )
+
+
+class ChargerBank:
+    def __init__(self, station: Station, sessions: Iterable[Session]) -> None:
+        self._efficiency, self._twin = station.charging.efficiency, station.twin
+        self._waiting = deque(sessions)
+        self.plugged: list[Plugged] = []
+        self.delivered_kwh: dict[str, float] = {}  # by session, for those that have left
+
+    def come_and_go(self, time_s: float) -> None:
+        while self._waiting and self._waiting[0].vehicle.arrival_s <= time_s:
+            self.plugged.append(Plugged(self._waiting.popleft()))
+        if gone := [each for each in self.plugged if each.session.departure_s <= time_s]:
+            self.delivered_kwh |= {
+                each.session.vehicle.session: each.delivered_kwh for each in gone
+            }
+            self.plugged = [each for each in self.plugged if each.session.departure_s > time_s]
+
+    def run(self, limit_kw: Callable[[str], float], hours: float) -> dict[str, float]:
+        """The power of each session that draws any, given each charger's limit."""
+        powers_kw = {}
+        kwh_per_kw = self._efficiency * hours
+        for plugged in self.plugged:
+            vehicle = plugged.session.vehicle
+            filling_kw = (vehicle.energy_kwh - plugged.delivered_kwh) / kwh_per_kw
+            power_kw = 0.0
+            if filling_kw > 1e-6:
+                power_kw = min(self._draw_kw(plugged, limit_kw(vehicle.charger)), filling_kw)
+            plugged.power_kw = power_kw
+            if power_kw:
+                plugged.delivered_kwh += power_kw * kwh_per_kw
+                powers_kw[vehicle.session] = power_kw
+        return powers_kw
+
+    def _draw_kw(self, plugged: Plugged, limit_kw: float) -> float:
+        """Nothing, or between the vehicle's floor and its maximum."""
+        vehicle, twin = plugged.session.vehicle, self._twin
+        if not limit_kw > 0 or limit_kw < vehicle.min_kw - 1e-6:
+            return 0.0
+        most_kw = vehicle.max_kw
+        if twin.taper_from_share < 1:
+            left = (1 - plugged.delivered_kwh / vehicle.energy_kwh) / (1 - twin.taper_from_share)
+            most_kw *= min(TAPER_END_SHARE + (1 - TAPER_END_SHARE) * left, 1.0)
+        return max(min(limit_kw, most_kw) * twin.delivery_share, vehicle.min_kw)

@@ -1,0 +1,71 @@
+"""Running a controller against the plant, as fast as it goes."""
+
+from collections.abc import Callable
+from datetime import date
+from time import perf_counter
+
+from config import Station
+from controller import Controller, Plan, Policy, Situation
+from controller.plan import PlanningError
+from controller.policies.oracle import Oracle
+from twin.logbook import Logbook, Piece, Run
+from twin.past import history_before
+from twin.plant import Plant
+from twin.recording import Recording
+from twin.scenario import Scenario
+
+
+def replay(
+    station: Station,
+    recording: Recording,
+    policy: str = "mpc",
+    *,
+    start: date | None = None,
+    stop: date | None = None,
+    on_piece: Callable[[Piece], None] | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Replay the local days from `start` to before `stop`; earlier days are history.
+
+    `on_piece` is handed the full trace in pieces, and `on_progress` the share that is done.
+    """
+    scenario = Scenario(station, recording, start, stop)
+    history = history_before(station, recording, scenario.start_s)
+    planner = Oracle(station, scenario) if policy == "oracle" else policy
+    controller = Controller(station, planner, history=history)
+    return run_scenario(scenario, controller, policy, on_piece, on_progress)
+
+
+def run_scenario(
+    scenario: Scenario,
+    controller: Controller,
+    name: str,
+    on_piece: Callable[[Piece], None] | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Run:
+    plant = Plant(scenario)
+    logbook = Logbook(plant, on_piece)
+    controller.policy = _Timed(controller.policy, logbook)
+    for tick in range(scenario.count):
+        plant.commands.hear(controller.step(plant.observe()))
+        logbook.add(plant.advance())
+        if on_progress and tick % 60 == 0:
+            on_progress(tick / scenario.count)
+    return logbook.close(name)
+
+
+class _Timed:
+    """The controller has no wall clock, so its policy is timed from outside."""
+
+    def __init__(self, policy: Policy, logbook: Logbook) -> None:
+        self._policy, self._logbook = policy, logbook
+
+    def plan(self, now: Situation) -> Plan:
+        started_s = perf_counter()
+        try:
+            return self._policy.plan(now)
+        except PlanningError:
+            self._logbook.plans_failed += 1
+            raise
+        finally:
+            self._logbook.plan_ms.append(1000 * (perf_counter() - started_s))
