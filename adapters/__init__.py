@@ -1,6 +1,4 @@
-"""Everything that touches the outside: command line, files, MQTT, the service and its store."""
+"""Everything that touches the outside: command line, files, MQTT, the service and its store.
 
-from adapters.files.recording import read_recording, write_recording
-from adapters.files.station import read_station
-
-__all__ = ["read_recording", "read_station", "write_recording"]
+Its public names are in `adapters.files`, so that the command line starts without loading them.
+"""

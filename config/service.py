@@ -62,7 +62,6 @@ class Service(Section):
     setpoint_ttl_s: Annotated[Number, Field(ge=2)] = 15.0
     keep_days: Annotated[int, Field(ge=1)] = 90
     shadow: bool = False
-    clock: Literal["wall", "twin"] = "wall"
     max_chargers: Annotated[int, Field(ge=0)] = 500
     max_messages_per_s: Annotated[int, Field(ge=10)] = 2000
 

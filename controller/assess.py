@@ -60,6 +60,8 @@ def _pv_range_kw(station: Station, seen: Observation, following: Following) -> t
         least_kw = most_kw = pv_power_kw(station.pv, seen.ghi_w_m2)
     if following.pv_able_kw is not None:
         least_kw = min(least_kw, following.pv_able_kw)
+    if following.pv_runaway_kw is not None:
+        most_kw = max(most_kw, following.pv_runaway_kw)
     if seen.train_kw is None:  # PV will be held to what could be exported
         least_kw = min(least_kw, station.grid.export_limit_kw)
     return least_kw, most_kw

@@ -1,6 +1,7 @@
 """Commanded power against measured power: which devices do not follow, and what they can do."""
 
-from collections import deque
+import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 from config import Station
@@ -33,90 +34,103 @@ class BatteryAbility:
         return self.charge_kw is None and self.discharge_kw is None and not self.stray_kw
 
 
+@dataclass(slots=True)
+class _Told:
+    """The range of a device's setpoints since it was last judged."""
+
+    since_s: float = math.inf
+    low_kw: float = math.inf
+    high_kw: float = -math.inf
+
+    def add(self, time_s: float, power_kw: float) -> None:
+        if time_s < self.since_s:
+            self.since_s = time_s
+        if power_kw < self.low_kw:
+            self.low_kw = power_kw
+        if power_kw > self.high_kw:
+            self.high_kw = power_kw
+
+
 class Following:
-    """A device has `control.response_s` to reach a setpoint, and is judged after that."""
+    """A device is judged by a reading taken at least `control.response_s` after a setpoint."""
 
     def __init__(self, station: Station) -> None:
-        self._station = station
-        self._commands: deque[tuple[Setpoints, float]] = deque()  # each with the PV then on offer
-        self._checked_s = -float("inf")
+        self._station, self._response_s = station, station.control.response_s
         self._battery_strikes = 0
         self.battery = BatteryAbility()
         self.able_kw: dict[str, float] = {}  # by session
         self.runaway_kw: dict[str, float] = {}  # by charger: it draws more than it is allowed
         self.pv_able_kw: float | None = None
         self.pv_runaway_kw: float | None = None
-
-    def commanded(self, setpoints: Setpoints, pv_on_offer_kw: float) -> None:
-        if self._commands and setpoints.time_s < self._commands[-1][0].time_s:
-            self.forget_commands()
-        self._commands.append((setpoints, pv_on_offer_kw))
-        oldest_s = setpoints.time_s - self._station.control.response_s
-        while len(self._commands) > 1 and self._commands[1][0].time_s <= oldest_s:
-            self._commands.popleft()
+        self.forget_commands()
 
     def forget_commands(self) -> None:
         """Call when setpoints did not reach the devices, which are then not to blame."""
-        self._commands.clear()
-        self._checked_s = -float("inf")
+        self._valid_until_s = -math.inf
+        self._told_battery, self._told_pv = _Told(), _Told()
+        self._told_chargers: defaultdict[str, _Told] = defaultdict(_Told)
+
+    def commanded(self, setpoints: Setpoints, pv_on_offer_kw: float) -> None:
+        time_s, self._valid_until_s = setpoints.time_s, setpoints.valid_until_s
+        self._told_battery.add(time_s, setpoints.battery_kw)
+        self._told_pv.add(time_s, setpoints.pv_limit_kw)
+        self._told_pv.add(time_s, min(setpoints.pv_limit_kw, pv_on_offer_kw))
+        for charger, limit_kw in setpoints.charger_limits_kw.items():
+            self._told_chargers[charger].add(time_s, limit_kw)
 
     def check(self, seen: Observation) -> None:
-        settled_s = seen.time_s - self._station.control.response_s
-        if not self._commands or max(self._checked_s, self._commands[0][0].time_s) > settled_s:
-            return
-        if self._commands[-1][0].valid_until_s < seen.time_s:
+        if self._valid_until_s < seen.time_s:
             self.forget_commands()
-            return
-        self._checked_s = seen.time_s
-        while len(self._commands) > 1 and self._commands[1][0].time_s <= settled_s:
-            self._commands.popleft()
-        self._check_vehicles(seen.vehicles)
-        self._check_pv(seen)
-        if seen.battery_kw is not None and seen.battery_soc is not None:
+        self._check_vehicles(seen)
+        if seen.pv_kw is None:
+            self.pv_able_kw = self.pv_runaway_kw = None
+        elif self._has_settled(self._told_pv, seen.pv_measured_s or seen.time_s):
+            self._check_pv(seen.pv_kw, seen.ghi_w_m2 or 0.0)
+            self._told_pv = _Told()
+        if seen.battery_kw is None or seen.battery_soc is None:
+            self._told_battery = _Told()
+        elif self._has_settled(self._told_battery, seen.battery_measured_s or seen.time_s):
             self._check_battery(seen.battery_kw, seen.battery_soc)
+            self._told_battery = _Told()
 
     def faults(self) -> list[str]:
         """Devices that endanger a limit. A vehicle that takes less than it may is normal."""
-        found = [f"charger {name} draws more than its setpoint" for name in self.runaway_kw]
+        found = [f"charger {name}: draws more than its setpoint" for name in self.runaway_kw]
         if not self.battery.follows:
-            found.append("battery does not follow its setpoint")
+            found.append("battery: does not follow its setpoint")
         if self.pv_runaway_kw is not None:
-            found.append("pv produces more than its limit")
+            found.append("pv: produces more than its limit")
         return found
 
-    def _check_vehicles(self, vehicles: tuple[Vehicle, ...]) -> None:
-        able_kw, self.runaway_kw = {}, {}
-        for vehicle in vehicles:
-            limits_kw = [sent.charger_limits_kw.get(vehicle.charger) for sent, _ in self._commands]
-            told_kw = [limit_kw for limit_kw in limits_kw if limit_kw is not None]
-            if len(told_kw) < len(limits_kw) or vehicle.arrival_s > self._commands[0][0].time_s:
-                continue
-            if vehicle.power_kw > max(told_kw) + RUNAWAY_SHARE * vehicle.max_kw:
-                self.runaway_kw[vehicle.charger] = vehicle.power_kw
-            elif (found_kw := self._ability_kw(vehicle, min(told_kw))) is not None:
-                able_kw[vehicle.session] = found_kw
-        self.able_kw = able_kw
+    def _has_settled(self, told: _Told, measured_s: float) -> bool:
+        return measured_s - told.since_s >= self._response_s
 
-    def _ability_kw(self, vehicle: Vehicle, told_kw: float) -> float | None:
-        known_kw = self.able_kw.get(vehicle.session)
-        if told_kw < NOISE_KW or vehicle.missing_kwh <= 0:
-            return known_kw
-        taken = vehicle.power_kw / told_kw
-        if taken >= 1 - VEHICLE_TOLERANCE_SHARE:
-            return known_kw if known_kw is not None and told_kw <= known_kw else None
-        if taken > 1 - PROBE_SHARE + VEHICLE_TOLERANCE_SHARE:  # a steady share of any setpoint
-            return taken * vehicle.max_kw
-        return max(vehicle.power_kw, NOISE_KW)  # a ceiling, as when tapering
+    def _check_vehicles(self, seen: Observation) -> None:
+        able_kw, runaway_kw = {}, {}
+        still_told: defaultdict[str, _Told] = defaultdict(_Told)
+        for vehicle in seen.vehicles:
+            charger, told = vehicle.charger, self._told_chargers.get(vehicle.charger)
+            found_kw, is_runaway = self.able_kw.get(vehicle.session), charger in self.runaway_kw
+            if told is None or told.since_s < vehicle.arrival_s:  # they were for another vehicle
+                is_runaway = False
+            elif self._has_settled(told, vehicle.measured_s or seen.time_s):
+                is_runaway = vehicle.power_kw > told.high_kw + RUNAWAY_SHARE * vehicle.max_kw
+                found_kw = _ability_kw(vehicle, told.low_kw, found_kw)
+            else:
+                still_told[charger] = told
+            if is_runaway:
+                runaway_kw[charger] = vehicle.power_kw
+            elif found_kw is not None:
+                able_kw[vehicle.session] = found_kw
+        self.able_kw, self.runaway_kw, self._told_chargers = able_kw, runaway_kw, still_told
 
     def _check_battery(self, power_kw: float, soc: float) -> None:
         battery, able = self._station.battery, self.battery
         tolerance_kw = BATTERY_TOLERANCE_SHARE * max(battery.charge_kw, battery.discharge_kw)
-        told_kw = [sent.battery_kw for sent, _ in self._commands]
-        low_kw, high_kw = min(told_kw), max(told_kw)
+        low_kw, high_kw = self._told_battery.low_kw, self._told_battery.high_kw
         if low_kw - tolerance_kw <= power_kw <= high_kw + tolerance_kw:
             self._battery_strikes = 0
-            if not able.stray_kw or not low_kw <= able.stray_kw <= high_kw:
-                able.stray_kw = 0.0
+            able.stray_kw = 0.0
             if able.charge_kw is not None and power_kw > able.charge_kw + tolerance_kw:
                 able.charge_kw = None
             if able.discharge_kw is not None and -power_kw > able.discharge_kw + tolerance_kw:
@@ -132,16 +146,21 @@ class Following:
         elif power_kw > high_kw and soc > battery.min_soc:
             able.discharge_kw, able.stray_kw = max(-power_kw, 0.0), 0.0
 
-    def _check_pv(self, seen: Observation) -> None:
-        self.pv_able_kw = self.pv_runaway_kw = None
-        if seen.pv_kw is None:
-            return
-        pv = self._station.pv
+    def _check_pv(self, power_kw: float, ghi_w_m2: float) -> None:
+        pv, told = self._station.pv, self._told_pv
         tolerance_kw = PROBE_SHARE * pv.rated_kw
-        expected_kw = min(
-            min(sent.pv_limit_kw, on_offer_kw) for sent, on_offer_kw in self._commands
-        )
-        if seen.pv_kw > max(sent.pv_limit_kw for sent, _ in self._commands) + tolerance_kw:
-            self.pv_runaway_kw = seen.pv_kw
-        elif seen.pv_kw < min(expected_kw, pv_power_kw(pv, seen.ghi_w_m2 or 0.0)) - tolerance_kw:
-            self.pv_able_kw = max(seen.pv_kw, 0.0)
+        expected_kw = min(told.low_kw, pv_power_kw(pv, ghi_w_m2))
+        self.pv_runaway_kw = power_kw if power_kw > told.high_kw + tolerance_kw else None
+        self.pv_able_kw = max(power_kw, 0.0) if power_kw < expected_kw - tolerance_kw else None
+
+
+def _ability_kw(vehicle: Vehicle, told_kw: float, known_kw: float | None) -> float | None:
+    """The most that the vehicle takes, if that is less than its `max_kw`."""
+    if told_kw < NOISE_KW or vehicle.missing_kwh < 1e-6:
+        return known_kw
+    taken = vehicle.power_kw / told_kw
+    if taken >= 1 - VEHICLE_TOLERANCE_SHARE:
+        return known_kw if known_kw is not None and told_kw <= known_kw else None
+    if taken > 1 - PROBE_SHARE + VEHICLE_TOLERANCE_SHARE:  # a steady share of any setpoint
+        return taken * vehicle.max_kw
+    return max(vehicle.power_kw, NOISE_KW)  # a ceiling, as when tapering

@@ -39,3 +39,11 @@ def promise_to(vehicle: Vehicle, efficiency: float, able_kw: float | None = None
     target_kwh = min(vehicle.energy_kwh, vehicle.max_kw * efficiency * stay_h)
     kwh_per_s = (able_kw or vehicle.max_kw) * efficiency / HOUR_S
     return Promise(vehicle.declared_departure_s - target_kwh / kwh_per_s, kwh_per_s, target_kwh)
+
+
+def out_of_reach_kwh(vehicle: Vehicle, efficiency: float, time_s: float) -> float:
+    """What the vehicle will lack at its declared departure, even at full power from now on."""
+    if vehicle.declared_departure_s is None:
+        return 0.0
+    left_h = max(vehicle.declared_departure_s - time_s, 0.0) / HOUR_S
+    return max(vehicle.missing_kwh - vehicle.max_kw * efficiency * left_h, 0.0)

@@ -63,6 +63,7 @@ class Vehicle:
     min_kw: float = 0.0
     delivered_kwh: float = 0.0
     power_kw: float = 0.0
+    measured_s: float | None = None  # when power_kw was; None: at the observation's time
 
     @property
     def missing_kwh(self) -> float:
@@ -89,6 +90,8 @@ class Observation:
     silent_chargers_kw: float = 0.0
     prices_per_mwh: Slots | None = None
     ghi_forecast_w_m2: Slots | None = None
+    battery_measured_s: float | None = None  # when battery_kw was; None: at time_s
+    pv_measured_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

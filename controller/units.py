@@ -1,5 +1,7 @@
 """Spans of time, and the array types that every model uses."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +14,7 @@ DAY_MINUTES = DAY_S // MINUTE_S
 WINDOW_MINUTES = WINDOW_S // MINUTE_S
 WINDOW_H = WINDOW_S / HOUR_S
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 

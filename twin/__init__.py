@@ -1,8 +1,8 @@
 """The simulated world: the station's plant, replay and scoring, and synthetic days."""
 
+from twin.logbook import Run
 from twin.plant import Plant
 from twin.recording import Recording, Series, Session
-from twin.logbook import Run
 from twin.runner import replay
 from twin.score import Summary
 from twin.synthetic import generate

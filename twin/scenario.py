@@ -56,7 +56,7 @@ class Scenario:
             for session in self.recording.sessions
             if self.start_s <= session.vehicle.arrival_s < self.end_s
         )
-        return sorted(floored, key=lambda session: session.vehicle.arrival_s)
+        return sorted(floored, key=lambda s: (s.vehicle.arrival_s, s.vehicle.session))
 
     def published_prices(self, time_s: float) -> tuple[Slots, float]:
         """The prices known at that time from today on, and when that next changes."""

@@ -28,6 +28,7 @@ class Summary:
     promises_broken: int
     sessions: int
     delivered_share: float
+    undelivered_kwh: float
     import_kwh: float
     export_kwh: float
     pv_kwh: float
@@ -78,11 +79,11 @@ class Scorer:
         requested_kwh, delivered_kwh, shortfall_kwh = self._vehicle_energies_kwh()
         battery = station.battery
         used_up_kwh = battery.initial_soc * battery.capacity_kwh - self._plant.battery.stored_kwh
-        undelivered_kwh = (requested_kwh - delivered_kwh) / station.charging.efficiency
+        undrawn_kwh = (requested_kwh - delivered_kwh) / station.charging.efficiency
         p50_ms, p99_ms = np.percentile(plan_ms, [50, 99]) if plan_ms.size else (0.0, 0.0)
         return Summary(
             total_cost=total_cost,
-            settled_cost=total_cost + scenario.mean_buy_per_kwh * (used_up_kwh + undelivered_kwh),
+            settled_cost=total_cost + scenario.mean_buy_per_kwh * (used_up_kwh + undrawn_kwh),
             demand_cost=demand_cost,
             grid_peak_kw=max(peaks_kw.values()),
             ev_daily_peak_kw=float(np.mean(list(self._charger_peaks_kw.values()))),
@@ -90,6 +91,7 @@ class Scorer:
             promises_broken=int((shortfall_kwh > TOLERANCE_KWH).sum()),
             sessions=len(scenario.sessions),
             delivered_share=delivered_kwh / requested_kwh if requested_kwh else 1.0,
+            undelivered_kwh=requested_kwh - delivered_kwh,
             plan_ms_p50=float(p50_ms),
             plan_ms_p99=float(p99_ms),
             plans_failed=plans_failed,
@@ -106,7 +108,7 @@ class Scorer:
         return peaks_kw
 
     def _vehicle_energies_kwh(self) -> tuple[float, float, Floats]:
-        """Requested and delivered in all, and each one's shortfall when it left or the run ended."""
+        """Requested and delivered in all, and each shortfall on leaving or at the run's end."""
         scenario, chargers = self._scenario, self._plant.chargers
         held_kwh = chargers.delivered_kwh | {
             plugged.session.vehicle.session: plugged.delivered_kwh for plugged in chargers.plugged

@@ -142,3 +142,9 @@ def _session_row(session: Session, local: LocalTime) -> list[str]:
         *("" if time_s is None else local.iso(time_s) for time_s in times_s),
         *(f"{amount:.10g}" for amount in (v.energy_kwh, v.nominal_kw, v.max_kw, v.min_kw)),
     ]
+
+
+def refuse_to_replace(folder: Path) -> None:
+    names = (TRAIN.name, PRICES.name, IRRADIANCE.name, SESSIONS_FILE)
+    if any((folder / name).exists() for name in names):
+        raise InputError(f"{folder}: already holds a recording; name another folder")

@@ -29,16 +29,20 @@ def terminus_power(rng: np.random.Generator, local: LocalTime, days: range, step
         for number, minute in enumerate(rng.permutation(8) * 7.5 + rng.uniform(0, 7, 8))
     ]
     hours_s = sample_times_s(local, days, HOUR_S)
-    power_kw = np.full((hours_s.size + 2) * HOUR_S, PARKED_KW)
+    power_kw = np.full((hours_s.size + 2) * HOUR_S // step_s, PARKED_KW)
     for index, (hour, workday) in enumerate(zip(*hour_and_workday(local, hours_s), strict=True)):
         is_rush = workday and (6 <= hour < 9 or 16 <= hour < 19)
         for line in lines if hour >= 5 else ():
             if (is_rush or not line.rush_only) and rng.random() > 0.02:
                 call_kw = _call_kw(line) * rng.normal(1.15 if is_rush else 1.0, 0.08)
                 start = int(index * HOUR_S + line.minute * MINUTE_S + rng.exponential(MEAN_DELAY_S))
-                power_kw[start : start + call_kw.size] += call_kw
-    means_kw = power_kw[: hours_s.size * HOUR_S].reshape(-1, step_s).mean(axis=1)
-    return Series("train.csv", sample_times_s(local, days, step_s), means_kw.round())
+                first, late_s = divmod(start, step_s)
+                means_kw = (
+                    np.bincount((late_s + np.arange(call_kw.size)) // step_s, call_kw) / step_s
+                )
+                power_kw[first : first + means_kw.size] += means_kw
+    times_s = sample_times_s(local, days, step_s)
+    return Series("train.csv", times_s, power_kw[: times_s.size].round())
 
 
 def _call_kw(line: Line) -> Floats:

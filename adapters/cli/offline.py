@@ -1,0 +1,152 @@
+"""Commands that work on files."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from adapters.cli.options import (
+    FirstDay,
+    HoldGaps,
+    Out,
+    PolicyName,
+    RecordingFolder,
+    StationFile,
+    StopDay,
+)
+from config import InputError, example_station_text
+
+
+def init(file: Annotated[Path, typer.Argument()] = Path("station.toml")) -> None:
+    """Write a commented station file."""
+    if file.exists():
+        raise InputError(f"{file}: already exists; name another file")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(example_station_text(), encoding="utf-8")
+    print(f"Wrote {file}. Edit it, then: railwatt check {file}")
+
+
+def check(
+    station_file: StationFile,
+    recording: Annotated[Path | None, typer.Argument(metavar="[RECORDING]")] = None,
+    live: Annotated[bool, typer.Option("--live", help="List each signal on the broker.")] = False,
+    wait_s: Annotated[float, typer.Option(min=0, help="How long --live listens.")] = 5.0,
+    hold_gaps: HoldGaps = False,
+) -> None:
+    """Validate a station file, a recording, or the live signals."""
+    from adapters.cli import checks
+    from adapters.files import read_recording, read_station
+
+    station = read_station(station_file)
+    print(f"{station_file}: {checks.describe_station(station)}")
+    if recording is not None:
+        found = read_recording(recording, station, hold_gaps=hold_gaps)
+        print(f"{recording}: {checks.describe_recording(station, found)}")
+    if live and not checks.list_signals(station, wait_s):
+        raise typer.Exit(1)
+
+
+def generate(
+    out: Out,
+    station_file: Annotated[Path | None, typer.Argument(metavar="[STATION.toml]")] = None,
+    start: FirstDay = None,
+    days: Annotated[int, typer.Option(min=1, max=3660)] = 7,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    trains: Literal["terminus", "feeder"] = "terminus",
+    vehicles: Literal["paper", "commuters"] = "paper",
+    train_step_s: Annotated[int, typer.Option(min=1, help="The train samples' spacing.")] = 60,
+    negative_prices: Annotated[bool, typer.Option("--negative-prices")] = False,
+) -> None:
+    """Write a seeded synthetic recording; for the bundled example if no station is named."""
+    import twin
+    from adapters.files import read_station, write_recording
+    from adapters.files.recording import SYNTHETIC_MARK, refuse_to_replace
+    from adapters.files.station import parse_station
+
+    if 300 % train_step_s:
+        raise InputError("--train-step-s: must divide 300, as 1, 10, 60 or 300 do")
+    if not (out / SYNTHETIC_MARK).exists():
+        refuse_to_replace(out)
+    example = station_file is None
+    station = (
+        parse_station(example_station_text(), "") if example else read_station(str(station_file))
+    )
+    start = start or date(2021, 6, 1)
+    recording = twin.generate(
+        station,
+        start,
+        days,
+        seed=seed,
+        trains=trains,
+        vehicles=vehicles,
+        train_step_s=train_step_s,
+        negative_prices=negative_prices,
+    )
+    write_recording(out, recording, station)
+    print(f"Wrote {days} synthetic days from {start} to {out}")
+
+
+def replay(
+    station_file: StationFile,
+    recording: RecordingFolder,
+    out: Out,
+    start: FirstDay = None,
+    stop: StopDay = None,
+    policy: PolicyName = PolicyName.MPC,
+    compare: Annotated[
+        list[PolicyName] | None, typer.Option(help="Also show this policy; may be repeated.")
+    ] = None,
+    hold_gaps: HoldGaps = False,
+) -> None:
+    """Run a policy through recorded days, beside no control. Earlier days are its history."""
+    import twin
+    from adapters.cli.display import print_summary, progress_bars
+    from adapters.files import read_recording, read_station
+    from adapters.files.outputs import writing_outputs
+
+    station = read_station(station_file)
+    found = read_recording(recording, station, hold_gaps=hold_gaps)
+    names = dict.fromkeys([policy, PolicyName.UNCONTROLLED, *(compare or [])])
+    with writing_outputs(out, station) as outputs, progress_bars() as new_bar:
+        run, *others = (
+            twin.replay(
+                station,
+                found,
+                name.value,
+                start=start,
+                stop=stop,
+                on_piece=outputs.add if name == policy else None,
+                on_progress=new_bar(name.value),
+            )
+            for name in names
+        )
+        outputs.finish(run, others)
+    print_summary([run, *others], out)
+
+
+def export(
+    station_file: StationFile, out: Out, start: FirstDay = None, stop: StopDay = None
+) -> None:
+    """Write what the service has stored as a recording, with its decisions."""
+    from adapters.files import read_station
+    from adapters.files.recording import refuse_to_replace
+    from adapters.store import export as stored
+
+    station = read_station(station_file)
+    if not (out / stored.DECISIONS_FILE).exists():
+        refuse_to_replace(out)
+    exported = stored.export(station, start, stop)
+    stored.write_export(out, exported, station)
+    print(*exported.remarks, f"Wrote {out}", sep="\n")
+
+
+def schemas(out: Out) -> None:
+    """Write the JSON Schema of each MQTT message, and their reference page."""
+    from adapters.files.atomic import replacing_files_in
+    from adapters.mqtt.reference import reference_files
+
+    with replacing_files_in(out) as scratch:
+        for name, text in reference_files().items():
+            (scratch / name).write_text(text, encoding="utf-8")
+    print(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""`railwatt twin`: the simulated plant on a broker, in place of real devices."""

@@ -1,0 +1,1 @@
+"""MQTT: the topics, the messages, and the connection."""

@@ -1,0 +1,32 @@
+"""TLS and the password, from the station file's `[mqtt]` table."""
+
+import ssl
+
+from adapters.files.text import read_text
+from config import InputError
+from config.service import Mqtt
+
+
+def password(mqtt: Mqtt) -> str | None:
+    if mqtt.password_file is not None:
+        return read_text(mqtt.password_file).rstrip("\n")
+    return mqtt.password.get_secret_value() if mqtt.password else None
+
+
+def tls_context(mqtt: Mqtt) -> ssl.SSLContext | None:
+    """The broker's certificate and name are always verified."""
+    if not mqtt.tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=mqtt.ca_file)
+    except OSError as error:
+        raise InputError(f"{mqtt.ca_file}: mqtt.ca_file is not usable: {error}") from None
+    if mqtt.cert_file is not None:
+        try:
+            context.load_cert_chain(mqtt.cert_file, mqtt.key_file, password="")
+        except OSError as error:
+            raise InputError(
+                f"{mqtt.cert_file}: mqtt.cert_file and mqtt.key_file are not a certificate "
+                f"and its unencrypted key: {error}"
+            ) from None
+    return context

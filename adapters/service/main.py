@@ -1,0 +1,47 @@
+"""Starting and stopping the service."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+
+from adapters.service.clocks import TwinClock, WallClock
+from adapters.service.rival import refuse_if_rival
+from adapters.service.service import Service
+from adapters.service.systemd import notify
+from adapters.service.web import serving
+from adapters.store.store import Store
+from config import Station
+from twin import Recording
+
+log = logging.getLogger("railwatt.service")
+
+
+async def serve(
+    station: Station,
+    stop: asyncio.Event,
+    *,
+    lockstep: bool = False,
+    history: Recording | None = None,
+    on_start: Callable[[Service], None] | None = None,
+) -> None:
+    """Control the station until `stop` is set."""
+    async with AsyncExitStack() as stack:
+        store = Store(station, sync=not lockstep)
+        stack.callback(store.close)
+        service = Service(station, store, lockstep=lockstep, history=history)
+        await refuse_if_rival(station, service.reporter.instance)
+        clock = TwinClock(service) if lockstep else WallClock(service)
+        if on_start:
+            on_start(service)
+        if station.service.http_port:
+            await stack.enter_async_context(serving(service))
+        await stack.enter_async_context(service.link.running())
+        facts = {"station": station.station.id, "policy": station.control.policy}
+        log.info("started", extra=facts | {"shadow": station.service.shadow})
+        notify("READY=1")
+        try:
+            await clock.run(stop)
+        finally:
+            notify("STOPPING=1")
+            await service.stop(clock.now_s())

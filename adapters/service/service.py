@@ -1,0 +1,141 @@
+"""One turn of the service: observe, plan, decide, command, report, record."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from adapters.inbox import Inbox
+from adapters.inbox.prices import PriceFile
+from adapters.mqtt import topics
+from adapters.mqtt.link import Handler, Link
+from adapters.mqtt.messages import Status
+from adapters.service.borrowed import borrow_history
+from adapters.service.commands import Commander
+from adapters.service.keeper import Keeper
+from adapters.service.planner import BackgroundPlanner
+from adapters.service.reports import Reporter, plan_message
+from adapters.store.recorder import Recorder
+from adapters.store.store import Store
+from config import Station
+from controller import Controller, Observation, Plan, Setpoints, Situation
+from controller.local_time import LocalTime
+from twin import Recording
+
+STALLED_AFTER_S = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class Turn:
+    """All that one decision was made from, and what came of it."""
+
+    seen: Observation
+    now: Situation
+    setpoints: Setpoints
+    plan: Plan | None
+    status: Status
+
+
+class Service:
+    """A clock in `adapters.service.clocks` drives it."""
+
+    def __init__(
+        self, station: Station, store: Store, *, lockstep: bool, history: Recording | None = None
+    ) -> None:
+        self.station, self._store, self._unborrowed = station, store, history
+        self.root = topics.root(station)
+        memory = store.open()
+        self.controller = Controller(station, history=memory.history, tally=memory.tally)
+        self.inbox = Inbox(station, limit_rate=not lockstep)
+        self.inbox.chargers.restore(memory.plugged)
+        self.reporter = Reporter(station)
+        self.recorder = Recorder(self.controller, self.inbox)
+        self.keeper = Keeper(store, self.recorder)
+        self.planner = BackgroundPlanner(self.controller, self._planned)
+        self.on_message: Handler = lambda *_: None
+        self.on_plan: list[Callable[[float, Plan | None], None]] = []
+        self.on_turn: list[Callable[[Turn], None]] = []
+        self.link = Link(
+            station.mqtt,
+            f"railwatt-{self.reporter.instance}",
+            self.inbox.subscriptions + ([self.root + topics.CLOCK] if lockstep else []),
+            lambda *message: self.on_message(*message),
+            self.reporter.will,
+        )
+        self.commander = Commander(station, self.link, lockstep=lockstep)
+        zone = LocalTime(station.station.timezone).zone
+        self._price_file = PriceFile(station.prices.file, zone) if station.prices.file else None
+        self.last_turn: Turn | None = None
+        self._alive_s = time.monotonic()
+
+    @property
+    def loop_age_s(self) -> float:
+        return time.monotonic() - self._alive_s
+
+    def mark_alive(self) -> None:
+        self._alive_s = time.monotonic()
+
+    async def poll_price_file(self, time_s: float) -> None:
+        if self._price_file and (prices := await asyncio.to_thread(self._price_file.poll)):
+            self.inbox.add_prices(prices, time_s)
+
+    def observe(self, time_s: float, hold_s: float) -> tuple[Observation, Situation]:
+        """Also starts a plan, if one is due."""
+        if self._unborrowed is not None:
+            history, self._unborrowed = self._unborrowed, None
+            self.recorder.note_borrowed(borrow_history(self.controller.history, history, time_s))
+            self.recorder.note_all_learnt(time_s)
+        seen = self.inbox.observe(time_s, hold_s)
+        now = self.controller.observe(seen)
+        self.planner.plan_if_due(now)
+        return seen, now
+
+    def decide(self, seen: Observation, now: Situation) -> None:
+        setpoints = self.controller.decide(now)
+        self.commander.send(setpoints, [vehicle.charger for vehicle in self.inbox.silent])
+        if self.station.service.shadow or not self.link.connected.is_set():
+            self.controller.following.forget_commands()
+        reasons = self._reasons(now, setpoints)
+        if self.reporter.is_due(reasons):
+            rejected = dict(self.inbox.rejected)
+            self.reporter.report(self.link, now, setpoints, reasons, self._notes(), rejected)
+        self.recorder.note(seen, setpoints)
+        self.last_turn = Turn(seen, now, setpoints, self.controller.plan, self.reporter.status)
+        for listener in self.on_turn:
+            listener(self.last_turn)
+
+    async def stop(self, time_s: float) -> None:
+        """Safe setpoints first; then `offline`, since a clean exit does not fire the will."""
+        self.planner.close()
+        self.commander.send_safe(time_s)
+        self.reporter.announce(self.link, time_s, "offline", "stopped")
+        await self.keeper.save(time_s)
+        self.keeper.close()
+
+    def _planned(self, plan_ms: float, plan: Plan | None) -> None:
+        if plan is not None:
+            self.link.publish(self.root + topics.PLAN, plan_message(plan).encode(), retain=True)
+        for listener in self.on_plan:
+            listener(plan_ms, plan)
+
+    def _reasons(self, now: Situation, setpoints: Setpoints) -> list[str]:
+        reasons = [f"{name}: no recent measurement" for name in self.inbox.missing(now.time_s)]
+        reasons += self.controller.following.faults()
+        is_priced = self.controller.history.prices_per_mwh.covers(now.time_s)
+        faults = {
+            "broker": self.link.problem,
+            "prices": None if is_priced else "none is known for now, so they are forecast",
+            "price file": self._price_file.problem if self._price_file else None,
+            "planner": self.planner.fault,
+            "store": self.keeper.fault,
+            "grid": "the import limit is exceeded" if setpoints.excess_kw > 0.01 else None,
+        }
+        return reasons + [f"{part}: {fault}" for part, fault in faults.items() if fault]
+
+    def _notes(self) -> list[str]:
+        notes = list(self.controller.plan.notes) if self.controller.plan else []
+        if self._store.set_aside_as:
+            notes.append(f"a damaged store was set aside as {self._store.set_aside_as.name}")
+        if self.recorder.dropped_rows:
+            notes.append(f"{self.recorder.dropped_rows} rows were lost while the store was down")
+        return notes
