@@ -41,7 +41,7 @@ class Controller:
         self.planner_fault: str | None = None
         self._guard = Guard(station)
         self._previous: tuple[Observation, Situation] | None = None
-        self._planned_step_s: float | None = None
+        self._premises: tuple[object, ...] = ()
         self._planned_sessions: set[str] = set()
 
     def step(self, seen: Observation) -> Setpoints:
@@ -65,12 +65,18 @@ class Controller:
         return now
 
     def claim_planning(self, now: Situation) -> bool:
-        """True once in each step, and when a vehicle has arrived."""
-        step_s = floor_to(now.time_s, self.station.control.step_s)
+        """True once in each step, when a vehicle has arrived, and when the premises change."""
+        premises = (
+            floor_to(now.time_s, self.station.control.step_s),
+            self.history.prices_per_mwh,
+            now.least_traction_kw == now.traction_kw,
+            now.charge_kw,
+            now.discharge_kw,
+        )
         planned = self._planned_sessions
-        if step_s == self._planned_step_s and all(v.session in planned for v in now.vehicles):
+        if premises == self._premises and all(v.session in planned for v in now.vehicles):
             return False
-        self._planned_step_s = step_s
+        self._premises = premises
         self._planned_sessions = {vehicle.session for vehicle in now.vehicles}
         return True
 

@@ -40,7 +40,10 @@ class LocalTime:
         if times_s[-1] - times_s[0] < 7 * DAY_S and first_s == self.offset_s(times_s[-1]):
             return times_s + first_s
         windows, inverse = np.unique(times_s // WINDOW_S, return_inverse=True)
-        return times_s + np.array([_offset_s(self.zone, int(w)) for w in windows])[inverse]
+        wall_s: Floats = (
+            times_s + np.array([_offset_s(self.zone, int(w)) for w in windows])[inverse]
+        )
+        return wall_s
 
     def day(self, time_s: float) -> int:
         return int((time_s + self.offset_s(time_s)) // DAY_S)

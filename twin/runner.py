@@ -30,10 +30,15 @@ def replay(
     `on_piece` is handed the full trace in pieces, and `on_progress` the share that is done.
     """
     scenario = Scenario(station, recording, start, stop)
-    history = history_before(station, recording, scenario.start_s)
+    return run_scenario(scenario, controller_for(scenario, policy), policy, on_piece, on_progress)
+
+
+def controller_for(scenario: Scenario, policy: str) -> Controller:
+    """One that has watched the recording up to the scenario's start."""
+    station = scenario.station
+    history = history_before(station, scenario.recording, scenario.start_s)
     planner = Oracle(station, scenario) if policy == "oracle" else policy
-    controller = Controller(station, planner, history=history)
-    return run_scenario(scenario, controller, policy, on_piece, on_progress)
+    return Controller(station, planner, history=history)
 
 
 def run_scenario(

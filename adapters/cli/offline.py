@@ -97,6 +97,9 @@ def replay(
     compare: Annotated[
         list[PolicyName] | None, typer.Option(help="Also show this policy; may be repeated.")
     ] = None,
+    initial_soc: Annotated[
+        float | None, typer.Option(min=0, max=1, help="In place of the station file's.")
+    ] = None,
     hold_gaps: HoldGaps = False,
 ) -> None:
     """Run a policy through recorded days, beside no control. Earlier days are its history."""
@@ -106,6 +109,9 @@ def replay(
     from adapters.files.outputs import writing_outputs
 
     station = read_station(station_file)
+    if initial_soc is not None:
+        battery = station.battery.model_copy(update={"initial_soc": initial_soc})
+        station = station.model_copy(update={"battery": battery})
     found = read_recording(recording, station, hold_gaps=hold_gaps)
     names = dict.fromkeys([policy, PolicyName.UNCONTROLLED, *(compare or [])])
     with writing_outputs(out, station) as outputs, progress_bars() as new_bar:

@@ -37,11 +37,12 @@ class WallClock:
 
     async def run(self, stop: asyncio.Event) -> None:
         service, chores_s = self._service, 0.0
+        hold_s = min(HOLD_S, service.station.service.setpoint_ttl_s / 2)
         polling: asyncio.Task[None] | None = None
         await service.poll_price_file(self.now_s())
         while not stop.is_set():
             await _until(self._wake, HEARTBEAT_S)
-            service.decide(*service.observe(self.now_s(), HOLD_S))
+            service.decide(*service.observe(self.now_s(), hold_s))
             service.mark_alive()
             if time.monotonic() - chores_s >= SAVE_EVERY_S:
                 chores_s = time.monotonic()

@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,7 @@ class _Exporter:
     def _samples(self, table: str, start_s: float, end_s: float) -> Floats:
         query = f"SELECT * FROM {table} WHERE time_s >= ? AND time_s < ? ORDER BY 1"
         rows = self._database.execute(query, [start_s, end_s])
-        return np.fromiter(rows, dtype=np.dtype((np.float64, 2))).T
+        return np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 2).T
 
     def _without_holes(self, train: Series, start_s: float, end_s: float) -> Series:
         """The last measurement holds through each hole, at the meter's own spacing."""

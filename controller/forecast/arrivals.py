@@ -45,15 +45,14 @@ class ArrivalForecaster:
         self._history, self._local = history, local
         self._today: int | None = None
         self._samples = 1
-        self._draws = np.empty((0, 4))  # sample day, minute from today's 00:00, kW, seconds
+        self._draws = np.empty((0, 4))  # sample day, minute since 1970, kW, seconds
 
     def forecast(self, time_s: float) -> Floats:
         """[sample day, minute]: the even draw of vehicles that arrive after the present minute."""
         today = self._local.day(time_s)
         if today != self._today:
             self._refit(today)
-        now_s = time_s + self._local.offset_s(time_s) - today * DAY_S
-        draws = self._draws - np.array([0, now_s // MINUTE_S, 0, 0])
+        draws = self._draws - np.array([0, time_s // MINUTE_S, 0, 0])
         to_come = (draws[:, 1] > 0) & (draws[:, 1] < DAY_MINUTES)
         return draw_by_minute_kw(draws[to_come], self._samples)
 
@@ -68,7 +67,8 @@ class ArrivalForecaster:
             for sample in range(self._samples):
                 past = by_day.get(like_days[sample % len(like_days)], []) if like_days else []
                 for minute, *draw in past + self._timetabled(today + ahead):
-                    draws.append((sample, ahead * DAY_MINUTES + minute, *draw))
+                    arrival_s = self._local.at(today + ahead, time(*divmod(int(minute), 60)))
+                    draws.append((sample, arrival_s // MINUTE_S, *draw))
         self._draws = np.array(draws, dtype=np.float64).reshape(-1, 4)
 
     def _was_watched(self, day: int) -> bool:

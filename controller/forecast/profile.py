@@ -42,7 +42,8 @@ def weighted_mean(weights: Floats, days: Floats) -> Floats:
     known = ~np.isnan(days)
     total = np.einsum("td,...dm->...tm", weights, np.where(known, days, 0.0))
     weight = np.einsum("td,...dm->...tm", weights, known.astype(np.float64))
-    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
+    mean: Floats = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
+    return mean
 
 
 def hourly_level(profile: Floats) -> Floats:

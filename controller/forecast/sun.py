@@ -25,7 +25,10 @@ class SunForecast:
 
     def scenarios_kw(self, rated_kw: float) -> Floats:
         doubt = 1 - np.exp(-_LEADS / WEATHER_MINUTES)
-        return np.minimum(self.pv_kw * (1 + np.outer(self.deviations, doubt)), rated_kw)
+        possible_kw: Floats = np.minimum(
+            self.pv_kw * (1 + np.outer(self.deviations, doubt)), rated_kw
+        )
+        return possible_kw
 
 
 class SunForecaster:
@@ -33,7 +36,7 @@ class SunForecaster:
         self._history = history
         self._hour_s = np.nan
         self._daily_clearness = np.empty(0)
-        self._clear_w_m2 = np.empty(0)  # from RECENT_MINUTES before the hour's start
+        self._clear_w_m2: Floats = np.empty(0)  # from RECENT_MINUTES before the hour's start
 
     def forecast(self, now: Situation) -> SunForecast:
         history, pv = self._history, self._history.station.pv

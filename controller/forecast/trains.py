@@ -133,7 +133,8 @@ class TrainForecaster:
 
 def _scale_kw(traction_kw: Floats) -> Floats:
     """Errors grow with the traffic, but do not vanish at night."""
-    return hourly_level(traction_kw) + 0.2 * traction_kw.mean() + 1.0
+    scale_kw: Floats = hourly_level(traction_kw) + 0.2 * traction_kw.mean() + 1.0
+    return scale_kw
 
 
 def _cross_validate(days: Ints, traction_kw: Floats, filler: Floats) -> tuple[float, Floats]:

@@ -16,11 +16,13 @@ NOTHING_KW = 1e-4
 @dataclass(slots=True)
 class _Claim:
     vehicle: Vehicle
-    needed_kw: float  # by the promise
-    wanted_kw: float  # by the plan; no less than needed_kw
-    filling_kw: float  # would fill the vehicle before the next decision
-    taken_share: float  # of its setpoint, as far as known
-    rank: tuple[int, float]
+    rank: tuple[int, float] = (2, math.inf)
+    needed_kw: float = 0.0  # by the promise
+    planned_kw: float = 0.0
+    wanted_kw: float = 0.0  # both of them, after rounding and minimum times
+    most_kw: float = 0.0
+    filling_kw: float = 0.0  # would fill the vehicle before the next decision
+    taken_share: float = 0.0  # of its setpoint, as far as known
     granted_kw: float = 0.0
 
 
@@ -46,7 +48,11 @@ class ChargerSharing:
         # A vehicle inside its minimum on time keeps its floor, whatever the plan's cap.
         left_kw = _grant([(c, c.vehicle.min_kw) for c in claims if c.rank[0] < 0], left_kw)
         left_kw -= limit_kw - min(cap_kw, limit_kw)
-        _grant([(c, c.wanted_kw) for c in claims if c.wanted_kw > c.granted_kw], left_kw)
+        left_kw = _grant([(c, c.wanted_kw) for c in claims if c.wanted_kw > c.granted_kw], left_kw)
+        # What the plan meant for a vehicle that rests goes to those that are on.
+        unused_kw = min(sum([c.planned_kw - c.granted_kw for c in claims]), left_kw)
+        if unused_kw > NOTHING_KW and not intent.charging_as_planned:
+            _grant([(c, min(c.most_kw, c.filling_kw)) for c in claims if c.granted_kw], unused_kw)
         self._remember(claims, now.time_s)
 
         limits_kw, most_kw, least_kw = {}, 0.0, 0.0
@@ -61,7 +67,7 @@ class ChargerSharing:
         kwh_per_kw = efficiency * now.hold_s / HOUR_S
         filling_kw = vehicle.missing_kwh / kwh_per_kw
         if filling_kw < NOTHING_KW:
-            return _Claim(vehicle, 0.0, 0.0, 0.0, 0.0, (2, math.inf))
+            return _Claim(vehicle)
         able_kw = now.able_kw.get(vehicle.session)
         most_kw = vehicle.max_kw if able_kw is None else probe_kw(vehicle, able_kw)
         taken_share = 1.0 if able_kw is None else able_kw / most_kw
@@ -73,7 +79,8 @@ class ChargerSharing:
         planned_kw = vehicle.nominal_kw
         if intent.charging_kw is not None:
             planned_kw = intent.charging_kw.get(vehicle.session, 0.0) / taken_share
-        wanted_kw, hold = _rounded_kw(vehicle, min(planned_kw, most_kw), filling_kw), 0
+        planned_kw = min(planned_kw, most_kw)
+        wanted_kw, hold = _rounded_kw(vehicle, planned_kw, filling_kw), 0
         if intent.charging_as_planned:
             needed_kw = min(needed_kw, planned_kw)
         elif vehicle.min_kw > 0:
@@ -82,7 +89,9 @@ class ChargerSharing:
         # Time lost before a declared departure is lost for good; others can catch up later.
         rank = (hold, due_s if vehicle.declared_departure_s is None else due_s - HOUR_S)
         wanted_kw = max(wanted_kw, needed_kw)
-        return _Claim(vehicle, needed_kw, wanted_kw, filling_kw, taken_share, rank)
+        return _Claim(
+            vehicle, rank, needed_kw, planned_kw, wanted_kw, most_kw, filling_kw, taken_share
+        )
 
     def _steadied(self, vehicle: Vehicle, wanted_kw: float, time_s: float) -> tuple[float, int]:
         """The power under minimum on and off times, and -1 or 1 while it is held on or off."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from controller.plan import PlanningError
 from controller.units import Bools, Floats, Ints
 
-COST_SCALE = 1e4  # lifts tie-breaks of a fraction of a cent above the solver's tolerances
+COST_SCALE = 1e3  # lifts tie-breaks of a fraction of a cent above the solver's tolerances
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -105,13 +105,19 @@ class Program:
             inputs["ubx"][zero] = 0.0
         if not (np.isfinite(factors).all() and np.isfinite(inputs["g"]).all()):
             raise PlanningError("a cost or a coefficient is not a number")
-        values, duals = _run_highs(sparsity, inputs, self._integer_mask(), highs_options)
+        integer = self._integer_mask()
+        try:
+            values, duals = _run_highs(sparsity, inputs, integer, highs_options)
+        except PlanningError:  # about one in 5,000 ends just outside a tolerance without presolve
+            values, duals = _run_highs(
+                sparsity, inputs, integer, highs_options | {"presolve": "on"}
+            )
         return Solution(values, -duals / COST_SCALE, float(inputs["g"] @ values) / COST_SCALE)
 
     def _cost_vector(self) -> Floats:
         cost = np.zeros(self._variables.count)
         for variables, amount in self._costs:
-            cost[variables] += amount
+            cost[variables] += np.asarray(amount, dtype=np.float64)
         return cost
 
     def _integer_mask(self) -> Bools:

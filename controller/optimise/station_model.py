@@ -4,6 +4,7 @@ In a slot that is longer than one decision, the battery may charge for a part of
 for the rest. That is what the controller can really do there, so such slots need no binaries.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from config import Station
 from controller.optimise.fleet import Fleet, FleetBlock
 from controller.optimise.horizon import Horizon
 from controller.optimise.program import Program, Solution
-from controller.plan import Dispatch, Plan
+from controller.plan import Dispatch, Plan, PlanningError
 from controller.records import Situation
 from controller.units import HOUR_S, WINDOW_H, Floats, Ints
 
@@ -131,8 +132,11 @@ class StationModel:
         for pair in self.opposites:
             both = (pair.first[0], pair.second[0])
             if min(solution.values[variable] for variable in both) > MIXED_KW:
-                ways = [self._branch(np.append(zero, variable)) for variable in both]
-                return min(ways, key=lambda way: way.cost)
+                ways = []
+                for variable in both:
+                    with suppress(PlanningError):  # one way may be impossible
+                        ways.append(self._branch(np.append(zero, variable)))
+                return min(ways, key=lambda way: way.cost, default=solution)
         return solution
 
     def _dearest_kwh(self) -> float:
@@ -150,7 +154,10 @@ class StationModel:
             self.program, fleet, efficiency, self.promise_cost_per_kwh
         )
         block.add_total(self.program, self.bus, -block.hours / self.horizon.hours[block.slot])
-        self.program.add_cost(block.power, self._delay[block.slot] * block.hours)
+        # The one that leaves first goes first, so that equal plans do not swap from step to step.
+        place = fleet.present_h.sum(axis=1).round(6).argsort(kind="stable").argsort()
+        haste = 2 - place[block.vehicle] / max(place.size, 1)
+        self.program.add_cost(block.power, haste * self._delay[block.slot] * block.hours)
         taken_kw = self.horizon.traction_kw + self.now.stray_chargers_kw
         room_kw = (self.station.grid.load_limit_kw - taken_kw).clip(min=0)
         self._limit_chargers(np.arange(self.horizon.size), room_kw)

@@ -1,6 +1,7 @@
 """Perfect foresight: the yardstick for the other policies."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Protocol
 
@@ -12,7 +13,7 @@ from controller.optimise.fleet import Fleet, present_h
 from controller.optimise.horizon import Horizon
 from controller.optimise.program import Solution
 from controller.optimise.station_model import MIXED_KW, Opposites, StationModel
-from controller.plan import Dispatch, Plan
+from controller.plan import Dispatch, Plan, PlanningError
 from controller.promise import promise_to
 from controller.records import Situation, Vehicle
 from controller.units import DAY_S, HOUR_S, WINDOW_S, Bools, Floats, Ints, floor_to
@@ -100,7 +101,8 @@ class Oracle:
         end_s = min(floor_to(end_s, WINDOW_S), self._future.end_s)
         fine_end_s = min(floor_to(time_s + FINE_S, WINDOW_S), end_s)
         fine_s = np.arange(floor_to(time_s, step_s) + step_s, fine_end_s, step_s)
-        return np.r_[time_s, fine_s, np.arange(fine_end_s, end_s, WINDOW_S), end_s]
+        edges_s: Floats = np.r_[time_s, fine_s, np.arange(fine_end_s, end_s, WINDOW_S), end_s]
+        return edges_s
 
     def _fleet(self, now: Situation, edges_s: Floats) -> tuple[Fleet, Floats]:
         efficiency = self._station.charging.efficiency
@@ -140,22 +142,30 @@ class Oracle:
 
 
 def _unmixed(model: StationModel, relaxed: Solution, carried_out: Bools) -> Solution:
-    """Where the relaxation runs opposite flows at once, let them take turns, and solve again."""
+    """Where the relaxation runs opposite flows at once, close one of them and solve again.
+
+    Thousands of like binaries would keep a MILP solver busy for hours.
+    """
     solution, zero = relaxed, np.empty(0, dtype=np.int64)
     for _ in range(ROUNDS):
-        closed = [_take_turns(pair, solution, carried_out) for pair in model.opposites]
-        if not any(variables.size for variables in closed):
-            break
-        zero = np.concatenate([zero, *closed])
-        solution = model.program.solve(zero, presolve="on")
+        for in_turns in (True, False):
+            closed = [_to_close(pair, solution, carried_out, in_turns) for pair in model.opposites]
+            if not any(variables.size for variables in closed):
+                return solution
+            with suppress(PlanningError):
+                tried = np.concatenate([zero, *closed])
+                solution, zero = model.program.solve(tried, presolve="on"), tried
+                break
     return solution
 
 
-def _take_turns(pair: Opposites, solution: Solution, carried_out: Bools) -> Ints:
-    """One variable to close in each mixed slot, so that both flows keep their share of the time."""
+def _to_close(pair: Opposites, solution: Solution, carried_out: Bools, in_turns: bool) -> Ints:
+    """In each mixed slot the smaller flow, or in turns so that both keep their share of time."""
     first_kw, second_kw = solution[pair.first], solution[pair.second]
     mixed = np.flatnonzero(carried_out & (np.minimum(first_kw, second_kw) > MIXED_KW))
-    first = first_kw[mixed] / pair.first_max_kw[mixed]
-    second = second_kw[mixed] / pair.second_max_kw[mixed]
-    first_runs = np.diff(np.floor((first / (first + second)).cumsum()), prepend=0.0) > 0
+    first_runs = first_kw[mixed] > second_kw[mixed]
+    if in_turns:
+        first = first_kw[mixed] / pair.first_max_kw[mixed]
+        second = second_kw[mixed] / pair.second_max_kw[mixed]
+        first_runs = np.diff(np.floor((first / (first + second)).cumsum()), prepend=0.0) > 0
     return np.where(first_runs, pair.second[mixed], pair.first[mixed])

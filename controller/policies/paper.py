@@ -61,7 +61,7 @@ def charging_schedule_kw(
         return np.empty((0, 1))
     fleet = _fleet(vehicles, now.time_s, step_s, efficiency)
     gained_kwh = np.minimum(fleet.reach_kwh(efficiency).cumsum(axis=1), fleet.missing_kwh[:, None])
-    at_full_power_kw = np.diff(gained_kwh, prepend=0.0) / (efficiency * fleet.present_h)
+    at_full_power_kw: Floats = np.diff(gained_kwh, prepend=0.0) / (efficiency * fleet.present_h)
     # The paper does not check the load limit (19g) on this branch; here it always wins.
     if at_full_power_kw[:, 0].sum() <= min(now.charger_peak_kw, room_kw):  # (16), step 5a
         return at_full_power_kw

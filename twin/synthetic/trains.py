@@ -50,7 +50,8 @@ def _call_kw(line: Line) -> Floats:
     cruise = np.full(line.cruise_s, 0.35)
     brake, stand = np.linspace(-1.3, 0, 110), np.full(150, 0.03)
     accelerate = np.minimum(np.linspace(0.1, 3, 140), 1.2)
-    return line.power_kw * np.concatenate([cruise, brake, stand, accelerate, cruise])
+    power_kw: Floats = line.power_kw * np.concatenate([cruise, brake, stand, accelerate, cruise])
+    return power_kw
 
 
 def feeder_power(rng: np.random.Generator, local: LocalTime, days: range, step_s: int) -> Series:

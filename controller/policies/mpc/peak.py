@@ -78,7 +78,8 @@ def reserve_kwh(
     excess_kwh = scenarios.excess_kw * WINDOW_H / battery.discharge_efficiency
     drain_kwh = np.where(excess_kwh > 0, np.maximum(drain_kwh, excess_kwh), drain_kwh)
     need_kwh = np.quantile(needed_kwh(drain_kwh), quantile, axis=0)
-    return np.minimum(battery.min_kwh + np.append(need_kwh, 0.0), battery.max_kwh)
+    reserve: Floats = np.minimum(battery.min_kwh + np.append(need_kwh, 0.0), battery.max_kwh)
+    return reserve
 
 
 def _beyond_horizon_kw(

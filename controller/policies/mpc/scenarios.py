@@ -41,7 +41,9 @@ class Scenarios:
         traction_kw = trains.scenarios_kw()
         self.windows = self._windows(self._means(traction_kw), self._others_kw)
         self.running = self._running_window()
-        self.excess_kw = np.zeros(self._others_kw.shape)  # over the import limit, if coverable
+        self.excess_kw: Floats = np.zeros(
+            self._others_kw.shape
+        )  # over the import limit, if coverable
         if traction_kw.max() + self._others_kw.max() > station.grid.import_limit_kw:
             window = (
                 (outlook.start_s - self.edges_s[1]) // MINUTE_S + np.arange(DAY_MINUTES)

@@ -36,7 +36,8 @@ def needed_kwh(drain_kwh: Floats) -> Floats:
     """What the battery must hold at each window's start: the worst run of drains from there."""
     drained_kwh = drain_kwh.cumsum(axis=-1)
     worst_kwh = np.maximum.accumulate(drained_kwh[..., ::-1], axis=-1)[..., ::-1]
-    return (worst_kwh - drained_kwh + drain_kwh).clip(min=0)
+    need_kwh: Floats = (worst_kwh - drained_kwh + drain_kwh).clip(min=0)
+    return need_kwh
 
 
 class Shaving:

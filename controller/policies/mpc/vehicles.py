@@ -36,12 +36,16 @@ class Needs:
 
     def owed_kwh(self, times_s: Floats) -> Floats:
         """[vehicle, time]: what each has yet to gain for its promise."""
-        return (owed_kwh(self._promises, times_s) - self._held_kwh[:, None]).clip(min=0)
+        to_gain_kwh: Floats = (owed_kwh(self._promises, times_s) - self._held_kwh[:, None]).clip(
+            min=0
+        )
+        return to_gain_kwh
 
     def slack_s(self) -> Floats:
         """How long each vehicle could pause."""
         due_s = [p.due_s(kwh) for p, kwh in zip(self._promises, self._held_kwh, strict=True)]
-        return (np.array(due_s) - self._now.time_s).clip(min=0)
+        slack_s: Floats = (np.array(due_s) - self._now.time_s).clip(min=0)
+        return slack_s
 
     def _promise(self, vehicle: Vehicle) -> Promise:
         efficiency, able_kw = self._charging.efficiency, self._now.able_kw.get(vehicle.session)
