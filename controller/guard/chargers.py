@@ -11,6 +11,7 @@ from controller.records import Situation, Vehicle
 from controller.units import HOUR_S
 
 NOTHING_KW = 1e-4
+DUE_SOON_S = 1800  # a vehicle that would have to start again this soon is not stopped
 
 
 @dataclass(slots=True)
@@ -81,11 +82,11 @@ class ChargerSharing:
             planned_kw = intent.charging_kw.get(vehicle.session, 0.0) / taken_share
         planned_kw = min(planned_kw, most_kw)
         wanted_kw, hold = _rounded_kw(vehicle, planned_kw, filling_kw), 0
+        due_s = promise.due_s(vehicle.delivered_kwh)
         if intent.charging_as_planned:
             needed_kw = min(needed_kw, planned_kw)
         elif vehicle.min_kw > 0:
-            wanted_kw, hold = self._steadied(vehicle, wanted_kw, now.time_s)
-        due_s = promise.due_s(vehicle.delivered_kwh)
+            wanted_kw, hold = self._steadied(vehicle, wanted_kw, now.time_s, due_s)
         # Time lost before a declared departure is lost for good; others can catch up later.
         rank = (hold, due_s if vehicle.declared_departure_s is None else due_s - HOUR_S)
         wanted_kw = max(wanted_kw, needed_kw)
@@ -93,13 +94,15 @@ class ChargerSharing:
             vehicle, rank, needed_kw, planned_kw, wanted_kw, most_kw, filling_kw, taken_share
         )
 
-    def _steadied(self, vehicle: Vehicle, wanted_kw: float, time_s: float) -> tuple[float, int]:
+    def _steadied(self, vehicle: Vehicle, wanted_kw: float, time_s: float, due_s: float) -> tuple[float, int]:
         """The power under minimum on and off times, and -1 or 1 while it is held on or off."""
         on, since_s = self._switched.get(vehicle.session, (False, -math.inf))
         if on and 0 <= time_s - since_s < self._charging.min_on_s:
             return max(wanted_kw, vehicle.min_kw), -1
         if not on and 0 <= time_s - since_s < self._charging.min_off_s:
             return 0.0, 1
+        if on and due_s - time_s < DUE_SOON_S:
+            return max(wanted_kw, vehicle.min_kw), 0
         return wanted_kw, 0
 
     def _remember(self, claims: list[_Claim], time_s: float) -> None:

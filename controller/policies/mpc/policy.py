@@ -152,7 +152,7 @@ class Mpc:
         wanted_kwh = needs.owed_kwh(horizon.edges_s[1:2] + lead_s)[:, 0]
         first = np.flatnonzero((block.slot == 0) & (wanted_kwh[block.vehicle] > 0))
         vehicle = block.vehicle[first]
-        urgency = 2 - (needs.slack_s()[vehicle] / lead_s).clip(max=1)
+        urgency = 2 - block.fleet.present_h.sum(axis=1)[vehicle].clip(max=1)  # leaving soon: 2
         cost = urgency * horizon.typical_price_per_kwh
         short = model.program.variables("short of lead", first.size, cost=cost)
         rows = model.program.rows("lead", first.size, lower=wanted_kwh[vehicle])

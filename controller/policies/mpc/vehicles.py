@@ -41,12 +41,6 @@ class Needs:
         )
         return to_gain_kwh
 
-    def slack_s(self) -> Floats:
-        """How long each vehicle could pause."""
-        due_s = [p.due_s(kwh) for p, kwh in zip(self._promises, self._held_kwh, strict=True)]
-        slack_s: Floats = (np.array(due_s) - self._now.time_s).clip(min=0)
-        return slack_s
-
     def _promise(self, vehicle: Vehicle) -> Promise:
         efficiency, able_kw = self._charging.efficiency, self._now.able_kw.get(vehicle.session)
         declared_s = vehicle.declared_departure_s
