@@ -1,0 +1,106 @@
+"""A control step, the guard, and whole replays."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from adapters.files import write_recording
+from benchmarks.suite import PEAK, example_station
+from benchmarks.table import figure, missed
+from config import example_station_text
+from controller import Vehicle
+from controller.units import HOUR_S
+from twin import Plant, Session, generate
+from twin.runner import controller_for
+from twin.scenario import Scenario
+
+START = date(2021, 6, 15)
+HISTORY_DAYS = 28
+
+
+def parked_fleet(count: int, start_s: float) -> tuple[Session, ...]:
+    """Vehicles that all stay, unfilled, while the steps are timed. One in five declares nothing."""
+    rng, sessions = np.random.default_rng(0), []
+    for number in range(count):
+        declared_s = start_s + rng.uniform(5, 14) * HOUR_S if number % 5 else None
+        car = Vehicle(
+            f"s{number}", f"c{number}", start_s, declared_s, rng.uniform(45, 70), 7.4, 11, 1.4
+        )
+        sessions.append(Session(car, start_s + 24 * HOUR_S))
+    return tuple(sessions)
+
+
+def step_times_ms(vehicles: int, hours: float) -> tuple[np.ndarray, np.ndarray]:
+    station = example_station(**PEAK)
+    recording = generate(station, START - timedelta(days=HISTORY_DAYS), HISTORY_DAYS + 1)
+    start_s = Scenario(station, recording, START).start_s + 6 * HOUR_S
+    past = tuple(s for s in recording.sessions if s.vehicle.arrival_s < start_s)
+    recording = replace(recording, sessions=past + parked_fleet(vehicles, start_s))
+    scenario = Scenario(station, recording, start_s, start_s + hours * HOUR_S)
+    plant, controller, marks_s = Plant(scenario), controller_for(scenario, "mpc"), []
+    while not plant.finished:
+        now = controller.observe(plant.observe())
+        started_s = time.perf_counter()
+        controller.adopt(controller.policy.plan(now))
+        planned_s = time.perf_counter()
+        setpoints = controller.decide(now)
+        marks_s.append((started_s, planned_s, time.perf_counter()))
+        plant.commands.hear(setpoints)
+        plant.advance()
+    plan_ms, guard_ms = 1000 * np.diff(marks_s).T
+    return plan_ms, guard_ms
+
+
+def replay_cost(days: int, train_step_s: int, history_days: int) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of the whole command, with its baseline and report."""
+    station, text = example_station(**PEAK), example_station_text()
+    with tempfile.TemporaryDirectory() as name:
+        folder, first = Path(name), START - timedelta(days=history_days)
+        (folder / "station.toml").write_text(text)
+        made = generate(station, first, history_days + days, train_step_s=train_step_s)
+        write_recording(folder / "days", made, station)
+        tariff = {
+            f"RAILWATT_{t}__{k}".upper(): str(v)
+            for t, keys in PEAK.items()
+            for k, v in keys.items()
+        }
+        command = [Path(sys.executable).with_name("railwatt"), "replay", "station.toml", "days"]
+        command += ["--from", str(START), "--out", "out"]
+        child = subprocess.Popen(
+            command, cwd=folder, env=os.environ | tariff, stdout=subprocess.DEVNULL
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    day_s, day_mb = replay_cost(1, 60, 14)
+    figure("A replayed day at 60 s: CPU", day_s, "s", at_most=15)
+    figure("A replayed day at 60 s: memory", day_mb, "MB", at_most=400)
+    fine_s, fine_mb = replay_cost(1, 1, 2)
+    figure("A replayed day with train data at 1 s: CPU", fine_s, "s", at_most=40)
+    figure("A replayed day with train data at 1 s: memory", fine_mb, "MB")
+    ten_s, ten_mb = replay_cost(10, 60, 14)
+    figure("Ten days against one: CPU", ten_s / day_s, "times", at_most=10)
+    figure("Ten days against one: memory", ten_mb / day_mb, "times", at_most=1.25)
+    plan_ms, guard_ms = step_times_ms(30, 4)
+    figure("A step with 30 vehicles: median", np.median(plan_ms), "ms", at_most=15)
+    figure("A step with 30 vehicles: p99", np.percentile(plan_ms, 99), "ms", at_most=60)
+    figure("The guard with 30 vehicles: median", np.median(guard_ms), "ms", at_most=0.2)
+    figure("The guard with 30 vehicles: p99", np.percentile(guard_ms, 99), "ms")
+    plan_ms, _ = step_times_ms(300, 2)
+    figure("A step with 300 vehicles: median", np.median(plan_ms), "ms", at_most=200)
+    figure("A step with 300 vehicles: p99", np.percentile(plan_ms, 99), "ms", at_most=200)
+
+
+if __name__ == "__main__":
+    main()
+    sys.exit(bool(missed))
