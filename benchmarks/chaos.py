@@ -139,7 +139,9 @@ class Trial:
     def _audit_store(self) -> None:
         try:
             with closing(read_only(store_path(self.station))) as database:
-                tally = json.loads(database.execute("SELECT json FROM state").fetchone()[0])
+                tally = json.loads(
+                    database.execute("SELECT json FROM state WHERE name = 'tally'").fetchone()[0]
+                )
                 stored_kwh = dict(database.execute("SELECT session, delivered_kwh FROM sessions"))
         except (sqlite3.Error, TypeError):  # nothing has been stored yet
             return

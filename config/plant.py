@@ -95,7 +95,7 @@ class Charging(Section):
     min_off_s: NonNegative = 300.0
     fallback_kw: NonNegative = 0.0
     progress_share: Share = 0.25
-    peak_weight_h: NonNegative = 4.0
+    peak_weight_h: NonNegative = 2.0
     timetable: tuple[Layover, ...] = ()
 
 

@@ -57,13 +57,30 @@ class Mqtt(Section):
 class Service(Section):
     state_dir: Path = Path("railwatt-state")
     http_host: str = "127.0.0.1"
-    http_port: Annotated[int, Field(ge=0, le=65535)] = 0
+    http_port: Annotated[int, Field(ge=0, le=65535)] = 8420
     stale_after_s: Positive = 30.0
     setpoint_ttl_s: Annotated[Number, Field(ge=2)] = 15.0
     keep_days: Annotated[int, Field(ge=1)] = 90
     shadow: bool = False
     max_chargers: Annotated[int, Field(ge=0)] = 500
     max_messages_per_s: Annotated[int, Field(ge=10)] = 2000
+
+
+class Influx(Section):
+    url: Annotated[str, Field(pattern=r"^https?://[^\s@]+$")] | None = None
+    org: str = "railwatt"
+    bucket: Annotated[str, Field(min_length=1)] = "railwatt"
+    token: SecretStr | None = None
+    token_file: Path | None = None
+    ca_file: Path | None = None
+    interval_s: Annotated[int, Field(ge=1, le=60)] = 10
+    outbox_mb: Positive = 200.0
+
+    @model_validator(mode="after")
+    def _one_token(self) -> Self:
+        if self.token and self.token_file:
+            raise ValueError("give token or token_file, not both")
+        return self
 
 
 class Source(Section):

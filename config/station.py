@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from config.plant import Battery, Charging, Grid, Pv, Regen, Twin
 from config.section import Id, NonNegative, Number, Positive, Section
-from config.service import Mqtt, Prices, Service, Signals
+from config.service import Influx, Mqtt, Prices, Service, Signals
 
 WINDOW_S = 900  # the demand charge is billed on clock-aligned quarter hours
 
@@ -67,6 +67,7 @@ class Station(Section):
     twin: Twin = Twin()
     mqtt: Mqtt = Mqtt()
     service: Service = Service()
+    influx: Influx = Influx()
     signals: Signals = Signals()
     prices: Prices = Prices()
 

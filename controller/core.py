@@ -10,6 +10,7 @@ from controller.local_time import LocalTime
 from controller.plan import Plan, PlanningError
 from controller.policies import Policy, make_policy
 from controller.records import Observation, Setpoints, Situation
+from controller.turn import Turn
 from controller.units import MINUTE_S, floor_to
 
 PLAN_LIFE_S = 1800  # an older plan has lost touch with the station, and the guard acts alone
@@ -41,6 +42,7 @@ class Controller:
         self.planner_fault: str | None = None
         self._guard = Guard(station)
         self._previous: tuple[Observation, Situation] | None = None
+        self._counted: tuple[float, float | None] = (0.0, None)
         self._premises: tuple[object, ...] = ()
         self._planned_sessions: set[str] = set()
 
@@ -57,11 +59,12 @@ class Controller:
         """Book and learn from the time since the last observation, and assess the present."""
         span_s = self._span_s(seen)
         ev_kw = sum(vehicle.power_kw for vehicle in seen.vehicles)
-        self.ledger.count(seen.time_s, span_s, self._grid_kw(seen, ev_kw), ev_kw)
+        grid_kw = self._grid_kw(seen, ev_kw)
+        self.ledger.count(seen.time_s, span_s, grid_kw, ev_kw)
         self.history.record(seen, span_s)
         self.following.check(seen)
         now = assess(self.station, seen, self.history, self.ledger, self.following)
-        self._previous = (seen, now)
+        self._previous, self._counted = (seen, now), (span_s, grid_kw)
         return now
 
     def claim_planning(self, now: Situation) -> bool:
@@ -91,6 +94,11 @@ class Controller:
         setpoints = self._guard.decide(now, plan, self.following.runaway_kw)
         self.following.commanded(setpoints, now.most_pv_kw)
         return setpoints
+
+    def turn(self, setpoints: Setpoints) -> Turn:
+        """The last observation, with the decision that was made on it."""
+        assert self._previous is not None
+        return Turn(*self._previous, setpoints, self.plan, *self._counted)
 
     def _span_s(self, seen: Observation) -> float:
         """How long the last observation held; nothing is assumed about a longer silence."""

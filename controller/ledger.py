@@ -29,19 +29,22 @@ class Ledger:
         self.tally = tally or Tally()
         self._name_periods()
 
-    def count(self, time_s: float, span_s: float, grid_kw: float | None, ev_kw: float) -> None:
-        """Book the power that flowed in the `span_s` up to `time_s`."""
-        tally = self.tally
+    def count(self, time_s: float, span_s: float, grid_kw: float | None, ev_kw: float) -> float:
+        """Book the power of the `span_s` up to `time_s`. Returns by how much the peak rose."""
+        tally, raised_kw = self.tally, 0.0
         if time_s < tally.counted_until_s - WINDOW_S:  # the clock was set back a long way
             tally.counted_until_s = time_s
         start_s = max(time_s - span_s, tally.counted_until_s)
         while start_s < time_s:
             self._open_window(start_s)
             end_s = min(time_s, tally.window_start_s + WINDOW_S)
+            raised_kw -= self.peak_kw
             self._book(end_s - start_s, grid_kw, ev_kw)
+            raised_kw += self.peak_kw
             start_s = end_s
         tally.counted_until_s = max(tally.counted_until_s, time_s)
         self._open_window(tally.counted_until_s)
+        return raised_kw
 
     def window_kwh(self, otherwise_kw: float) -> float:
         """The open window's import, with unmeasured time at the measured mean."""

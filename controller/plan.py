@@ -31,15 +31,16 @@ class Dispatch:
 class WindowDefence:
     """How to keep the demand window that ends at `end_s` at or below `cap_kw`.
 
-    The tuples hold, for each of its minutes, the mean from then to the window's end of: the
-    import without the battery, a high estimate of that, and the part the battery could cover.
+    The tuples say how much of the window's energy to keep for its rest, at each minute's start
+    and at its end. With less than that left: do not charge; discharge; give up braking energy
+    and charging that can wait.
     """
 
     cap_kw: float
-    end_s: float
-    expected_kw: tuple[float, ...]
-    high_kw: tuple[float, ...]
-    relief_kw: tuple[float, ...]
+    end_s: float = 0.0
+    to_charge_kwh: tuple[float, ...] = ()
+    to_rest_kwh: tuple[float, ...] = ()
+    to_spare_kwh: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)

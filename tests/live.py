@@ -15,7 +15,7 @@ from adapters.service.main import serve
 from tests.support import RAILWATT, station, station_file
 
 ROOT = "railwatt/station/"
-QUICK = {"stale_after_s": 1, "setpoint_ttl_s": 2}
+QUICK = {"stale_after_s": 1, "setpoint_ttl_s": 2, "http_port": 0}
 
 
 def iso(offset_s=0.0):

@@ -8,6 +8,7 @@ from config import Station
 from controller import Controller, Plan, Policy, Situation
 from controller.plan import PlanningError
 from controller.policies.oracle import Oracle
+from controller.turn import Turn
 from twin.logbook import Logbook, Piece, Run
 from twin.past import history_before
 from twin.plant import Plant
@@ -47,12 +48,16 @@ def run_scenario(
     name: str,
     on_piece: Callable[[Piece], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
+    on_turn: Callable[[Turn], None] | None = None,
 ) -> Run:
     plant = Plant(scenario)
     logbook = Logbook(plant, on_piece)
     controller.policy = _Timed(controller.policy, logbook)
     for tick in range(scenario.count):
-        plant.commands.hear(controller.step(plant.observe()))
+        setpoints = controller.step(plant.observe())
+        if on_turn:
+            on_turn(controller.turn(setpoints))
+        plant.commands.hear(setpoints)
         logbook.add(plant.advance())
         if on_progress and tick % 60 == 0:
             on_progress(tick / scenario.count)

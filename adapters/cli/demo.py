@@ -11,9 +11,11 @@ from adapters.files.station import parse_station
 from adapters.live_twin.drive import play
 from adapters.mqtt.broker import embedded_broker
 from adapters.service.main import serve
-from adapters.service.service import Service, Turn
+from adapters.service.service import Service
 from config import Station, example_station_text
+from controller.explain import explain_battery
 from controller.local_time import LocalTime
+from controller.turn import Turn
 from controller.units import HOUR_S
 from twin import generate
 from twin.scenario import Scenario
@@ -23,7 +25,7 @@ HISTORY_DAYS = 14
 ENDLESS_DAYS = 365
 # The papers' tariff has no demand charge; one is added to show the peak being held.
 TARIFF = {"import_fee_per_kwh": 0.04, "demand_charge_per_kw": 0.35}
-HEADING = "Time        Trains      PV  Chargers  Battery    Grid  Stored  Vehicles  Status"
+HEADING = "Time        Trains      PV  Chargers  Battery    Grid  Stored  Vehicles  Battery"
 
 
 async def run_demo(stop: asyncio.Event, days: int | None, speed: float, out: Path) -> None:
@@ -33,7 +35,6 @@ async def run_demo(stop: asyncio.Event, days: int | None, speed: float, out: Pat
             tables = {"mqtt": {"port": port}, "service": {"state_dir": state_dir}, "tariff": TARIFF}
             station = parse_station(example_station_text(), "the demo's station", tables)
             print(f"Chur on synthetic days, with a broker on {station.mqtt.host}:{port}.")
-            print(f"Ctrl-C stops. Powers are in kW.\n\n{HEADING}", flush=True)
             await _run(station, stop, days, speed, out)
 
 
@@ -45,6 +46,7 @@ async def _run(
     plan_ms: list[float] = []
 
     def watch(service: Service) -> None:
+        print(f"Watch it at {service.page_url}. Ctrl-C stops. Powers are in kW.\n\n{HEADING}")
         service.on_turn.append(lambda turn: _print_hour(station, turn))
         service.on_plan.append(lambda milliseconds, _: plan_ms.append(milliseconds))
 
@@ -74,6 +76,6 @@ def _print_hour(station: Station, turn: Turn) -> None:
         grid_kw = max(trains_kw, 0.0) + ev_kw + battery_kw - pv_kw
         print(
             f"{clock}{trains_kw:z7.0f}{pv_kw:8.0f}{ev_kw:10.0f}{battery_kw:z9.0f}{grid_kw:z8.0f}"
-            f"{seen.battery_soc or 0:8.0%}{len(seen.vehicles):10}  {turn.status.mode}",
+            f"{seen.battery_soc or 0:8.0%}{len(seen.vehicles):10}  {explain_battery(station, turn).partition(':')[0].lower()}",
             flush=True,
         )

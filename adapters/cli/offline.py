@@ -1,5 +1,6 @@
 """Commands that work on files."""
 
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal
@@ -97,36 +98,41 @@ def replay(
     compare: Annotated[
         list[PolicyName] | None, typer.Option(help="Also show this policy; may be repeated.")
     ] = None,
+    influx: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Also write to InfluxDB, tagged as this run.")
+    ] = None,
     initial_soc: Annotated[
         float | None, typer.Option(min=0, max=1, help="In place of the station file's.")
     ] = None,
     hold_gaps: HoldGaps = False,
 ) -> None:
     """Run a policy through recorded days, beside no control. Earlier days are its history."""
-    import twin
     from adapters.cli.display import print_summary, progress_bars
     from adapters.files import read_recording, read_station
     from adapters.files.outputs import writing_outputs
+    from twin.runner import controller_for, run_scenario
+    from twin.scenario import Scenario
 
     station = read_station(station_file)
     if initial_soc is not None:
         battery = station.battery.model_copy(update={"initial_soc": initial_soc})
         station = station.model_copy(update={"battery": battery})
     found = read_recording(recording, station, hold_gaps=hold_gaps)
-    names = dict.fromkeys([policy, PolicyName.UNCONTROLLED, *(compare or [])])
-    with writing_outputs(out, station) as outputs, progress_bars() as new_bar:
-        run, *others = (
-            twin.replay(
-                station,
-                found,
-                name.value,
-                start=start,
-                stop=stop,
-                on_piece=outputs.add if name == policy else None,
-                on_progress=new_bar(name.value),
-            )
-            for name in names
-        )
+    scenario = Scenario(station, found, start, stop)
+    with ExitStack() as stack:
+        outputs = stack.enter_context(writing_outputs(out, station))
+        new_bar, on_turn = stack.enter_context(progress_bars()), None
+        controller = controller_for(scenario, policy)
+        if influx is not None:
+            from adapters.influx.replay import writing_run
+
+            on_turn = stack.enter_context(writing_run(controller.history, influx))
+        run = run_scenario(scenario, controller, policy, outputs.add, new_bar(policy), on_turn)
+        others = [
+            run_scenario(scenario, controller_for(scenario, name), name, None, new_bar(name))
+            for name in dict.fromkeys([PolicyName.UNCONTROLLED, *(compare or [])])
+            if name != policy
+        ]
         outputs.finish(run, others)
     print_summary([run, *others], out)
 

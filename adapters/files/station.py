@@ -16,6 +16,7 @@ ENV_PREFIX = "RAILWATT_"
 PATH_KEYS = {
     "service": ("state_dir",),
     "prices": ("file",),
+    "influx": ("token_file", "ca_file"),
     "mqtt": ("password_file", "ca_file", "cert_file", "key_file"),
 }
 
@@ -57,13 +58,15 @@ def describe(error: ErrorDetails) -> str:
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if error["type"] == "missing":
         cause = "is required"
+    elif place == "influx.url":
+        cause = "should be like http://127.0.0.1:8086, without a user or password"
     elif error["type"] == "string_pattern_mismatch":
         cause = f"should be {ID_RULE}"
     elif error["type"] == "model_type":
         cause = "should be a table"
     elif error["type"] in ("float_parsing", "int_parsing"):
         cause = f"should be a number without a unit, not {error['input']!r:.40}"
-    elif error["type"] != "value_error" and "password" not in place:
+    elif error["type"] != "value_error" and not place.endswith(("password", "token")):
         cause += f", not {error['input']!r:.40}"
     return f"{place}: {cause}" if place else cause
 

@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+from pydantic import SecretStr
+
 from config import InputError
 
 MARKS = (
@@ -31,3 +33,9 @@ def read_text(path: Path) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
+
+
+def read_secret(value: SecretStr | None, file: Path | None) -> str | None:
+    if file is not None:
+        return read_text(file).rstrip("\n")
+    return value.get_secret_value() if value else None

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import aiomqtt
 
-from adapters.mqtt.credentials import password, tls_context
+from adapters.files.text import read_secret
+from adapters.mqtt.tls import tls_context
 from config.service import Mqtt
 
 log = logging.getLogger("railwatt.mqtt")
@@ -45,7 +46,8 @@ class Link:
     ) -> None:
         self._mqtt, self._client_id, self._will = mqtt, client_id, will
         self._subscriptions, self._on_message = subscriptions, on_message
-        self._password, self._tls = password(mqtt), tls_context(mqtt)
+        self._password = read_secret(mqtt.password, mqtt.password_file)
+        self._tls = tls_context(mqtt)
         self._outbox: dict[str, _Letter] = {}
         self._retained: dict[str, _Letter] = {}
         self._has_mail, self._all_sent = asyncio.Event(), asyncio.Event()

@@ -9,8 +9,8 @@ from adapters.service.clocks import TwinClock, WallClock
 from adapters.service.rival import refuse_if_rival
 from adapters.service.service import Service
 from adapters.service.systemd import notify
-from adapters.service.web import serving
 from adapters.store.store import Store
+from adapters.web.server import serving
 from config import Station
 from twin import Recording
 
@@ -32,13 +32,19 @@ async def serve(
         service = Service(station, store, lockstep=lockstep, history=history)
         await refuse_if_rival(station, service.reporter.instance)
         clock = TwinClock(service) if lockstep else WallClock(service)
+        if station.influx.url:
+            from adapters.influx.live import writing_to_influx  # slow to import
+
+            await stack.enter_async_context(writing_to_influx(service))
+        if station.service.http_port:
+            service.page_url = await stack.enter_async_context(serving(service))
         if on_start:
             on_start(service)
-        if station.service.http_port:
-            await stack.enter_async_context(serving(service))
         await stack.enter_async_context(service.link.running())
         facts = {"station": station.station.id, "policy": station.control.policy}
-        log.info("started", extra=facts | {"shadow": station.service.shadow})
+        log.info(
+            "started", extra=facts | {"shadow": station.service.shadow, "page": service.page_url}
+        )
         notify("READY=1")
         try:
             await clock.run(stop)

@@ -3,13 +3,12 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from adapters.inbox import Inbox
 from adapters.inbox.prices import PriceFile
+from adapters.monitor.sampler import Sampler
 from adapters.mqtt import topics
 from adapters.mqtt.link import Handler, Link
-from adapters.mqtt.messages import Status
 from adapters.service.borrowed import borrow_history
 from adapters.service.commands import Commander
 from adapters.service.keeper import Keeper
@@ -20,20 +19,8 @@ from adapters.store.store import Store
 from config import Station
 from controller import Controller, Observation, Plan, Setpoints, Situation
 from controller.local_time import LocalTime
+from controller.turn import Turn
 from twin import Recording
-
-STALLED_AFTER_S = 5.0
-
-
-@dataclass(frozen=True, slots=True)
-class Turn:
-    """All that one decision was made from, and what came of it."""
-
-    seen: Observation
-    now: Situation
-    setpoints: Setpoints
-    plan: Plan | None
-    status: Status
 
 
 class Service:
@@ -49,12 +36,15 @@ class Service:
         self.inbox = Inbox(station, limit_rate=not lockstep)
         self.inbox.chargers.restore(memory.plugged)
         self.reporter = Reporter(station)
-        self.recorder = Recorder(self.controller, self.inbox)
+        self.sampler = Sampler(self.controller.history, memory.account)
+        self.recorder = Recorder(self.controller, self.inbox, self.sampler.savings.account)
         self.keeper = Keeper(store, self.recorder)
         self.planner = BackgroundPlanner(self.controller, self._planned)
         self.on_message: Handler = lambda *_: None
         self.on_plan: list[Callable[[float, Plan | None], None]] = []
         self.on_turn: list[Callable[[Turn], None]] = []
+        self.watched: dict[str, Callable[[], str | None]] = {}  # more parts, and their faults
+        self.noted: list[Callable[[], str | None]] = []  # more for the status to mention
         self.link = Link(
             station.mqtt,
             f"railwatt-{self.reporter.instance}",
@@ -65,6 +55,7 @@ class Service:
         self.commander = Commander(station, self.link, lockstep=lockstep)
         zone = LocalTime(station.station.timezone).zone
         self._price_file = PriceFile(station.prices.file, zone) if station.prices.file else None
+        self.page_url: str | None = None
         self.last_turn: Turn | None = None
         self._alive_s = time.monotonic()
 
@@ -100,7 +91,8 @@ class Service:
             rejected = dict(self.inbox.rejected)
             self.reporter.report(self.link, now, setpoints, reasons, self._notes(), rejected)
         self.recorder.note(seen, setpoints)
-        self.last_turn = Turn(seen, now, setpoints, self.controller.plan, self.reporter.status)
+        self.last_turn = self.controller.turn(setpoints)
+        self.sampler.note(self.last_turn)
         for listener in self.on_turn:
             listener(self.last_turn)
 
@@ -115,6 +107,7 @@ class Service:
     def _planned(self, plan_ms: float, plan: Plan | None) -> None:
         if plan is not None:
             self.link.publish(self.root + topics.PLAN, plan_message(plan).encode(), retain=True)
+        self.sampler.note_plan(plan_ms, plan is not None)
         for listener in self.on_plan:
             listener(plan_ms, plan)
 
@@ -130,6 +123,7 @@ class Service:
             "store": self.keeper.fault,
             "grid": "the import limit is exceeded" if setpoints.excess_kw > 0.01 else None,
         }
+        faults |= {part: fault() for part, fault in self.watched.items()}
         return reasons + [f"{part}: {fault}" for part, fault in faults.items() if fault]
 
     def _notes(self) -> list[str]:
@@ -138,4 +132,4 @@ class Service:
             notes.append(f"a damaged store was set aside as {self._store.set_aside_as.name}")
         if self.recorder.dropped_rows:
             notes.append(f"{self.recorder.dropped_rows} rows were lost while the store was down")
-        return notes
+        return notes + [note for source in self.noted if (note := source())]

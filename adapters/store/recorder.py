@@ -7,17 +7,18 @@ import numpy as np
 
 from adapters.inbox import Inbox
 from adapters.inbox.chargers import Sighting
-from adapters.store.store import Batch, Row, session_row, tally_json
+from adapters.store.store import Batch, Row, session_row, state_json
 from controller import Controller, Observation, Setpoints, Slots
 from controller.forecast.history import History
 from controller.units import DAY_MINUTES, HOUR_S, MINUTE_S
+from twin.savings import Account
 
 MOST_WAITING_ROWS = 20_000  # for each table, while the store cannot be written
 
 
 class Recorder:
-    def __init__(self, controller: Controller, inbox: Inbox) -> None:
-        self._controller, self._inbox = controller, inbox
+    def __init__(self, controller: Controller, inbox: Inbox, account: Account) -> None:
+        self._controller, self._inbox, self._account = controller, inbox, account
         self._rows: defaultdict[str, dict[object, Row]] = defaultdict(dict)
         self._sampled_s: dict[str, float] = {}
         self._decided_step = self._pruned_hour = math.nan
@@ -63,7 +64,7 @@ class Recorder:
             self._note_session(session_row(sighting))
         prices = history.prices_per_mwh
         batch = Batch(
-            tally_json(self._controller.ledger.tally),
+            state_json(self._controller.ledger.tally, self._account),
             None if prices is self._saved_prices else prices,
             {table: list(rows.values()) for table, rows in self._rows.items()},
             None if time_s // HOUR_S == self._pruned_hour else time_s,

@@ -35,15 +35,15 @@ STEPS = (
 VERSION = len(STEPS)
 
 
-def version_of(database: sqlite3.Connection, name: str) -> int:
+def version_of(database: sqlite3.Connection, name: str, newest: int = VERSION) -> int:
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
-    if version > VERSION:
+    if version > newest:
         raise InputError(
-            f"{name}: written by a newer railwatt (format {version}; this one reads {VERSION})"
+            f"{name}: written by a newer railwatt (format {version}; this one reads {newest})"
         )
     return version
 
 
-def migrate(database: sqlite3.Connection, name: str) -> None:
-    for version in range(version_of(database, name) + 1, VERSION + 1):
-        database.executescript(f"BEGIN; {STEPS[version - 1]} PRAGMA user_version={version}; COMMIT")
+def migrate(database: sqlite3.Connection, name: str, steps: tuple[str, ...] = STEPS) -> None:
+    for version in range(version_of(database, name, len(steps)) + 1, len(steps) + 1):
+        database.executescript(f"BEGIN; {steps[version - 1]} PRAGMA user_version={version}; COMMIT")

@@ -1,10 +1,8 @@
 """The state store: one SQLite file for each station, written in whole transactions."""
 
-import logging
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import astuple, dataclass, field
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +10,16 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from adapters.inbox.chargers import Sighting
+from adapters.store.damage import is_damage, set_aside
 from adapters.store.schema import migrate
 from config import InputError, Station
 from controller import Slots, Vehicle
 from controller.forecast.history import PRICE_DAYS, History
 from controller.ledger import Tally
 from controller.units import DAY_S, HOUR_S, MINUTE_S
+from twin.savings import Account
 
-log = logging.getLogger("railwatt.store")
-_TALLY = TypeAdapter(Tally)
+_TALLY, _ACCOUNT = TypeAdapter(Tally), TypeAdapter(Account)
 Row = tuple[Any, ...]
 TIME_COLUMNS = {
     "minutes": "minute",
@@ -36,7 +35,7 @@ TIME_COLUMNS = {
 class Batch:
     """What is written in one transaction. Rows replace those with the same key."""
 
-    tally_json: bytes | None = None
+    state: dict[str, bytes] = field(default_factory=dict)  # JSON by name
     prices: Slots | None = None
     rows: dict[str, list[Row]] = field(default_factory=dict)
     prune_at_s: float | None = None
@@ -47,14 +46,15 @@ class Memory:
     tally: Tally
     history: History
     plugged: list[Sighting]
+    account: Account
 
 
 def store_path(station: Station) -> Path:
     return station.service.state_dir / f"{station.station.id}.sqlite"
 
 
-def tally_json(tally: Tally) -> bytes:
-    return _TALLY.dump_json(tally)
+def state_json(tally: Tally, account: Account) -> dict[str, bytes]:
+    return {"tally": _TALLY.dump_json(tally), "account": _ACCOUNT.dump_json(account)}
 
 
 def session_row(sighting: Sighting, was_seen: bool = True) -> Row:
@@ -82,7 +82,7 @@ class Store:
             try:
                 return self._load(self._connect())
             except (sqlite3.DatabaseError, ValueError, TypeError) as error:
-                if not _is_damage(error):
+                if not is_damage(error):
                     raise
                 self._set_aside(error)
                 return self._load(self._connect())
@@ -94,7 +94,7 @@ class Store:
         try:
             self._write(self._database or self._connect(), batch)
         except sqlite3.DatabaseError as error:
-            if not _is_damage(error):
+            if not is_damage(error):
                 raise
             self._set_aside(error)
             self._write(self._connect(), batch)
@@ -117,19 +117,14 @@ class Store:
         return database
 
     def _set_aside(self, error: Exception) -> None:
-        stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%S%f")
-        self.set_aside_as = self.path.with_name(f"{self.path.name}.damaged-{stamp}")
-        for suffix in ("", "-wal", "-shm"):
-            with suppress(FileNotFoundError):
-                Path(f"{self.path}{suffix}").rename(f"{self.set_aside_as}{suffix}")
+        self.set_aside_as = set_aside(self.path, error)
         if self._database is not None:
             self._database.close()
         self._database = None
-        log.error("damaged store set aside", extra={"file": self.set_aside_as, "cause": error})
 
     def _load(self, database: sqlite3.Connection) -> Memory:
-        found = database.execute("SELECT json FROM state WHERE name = 'tally'").fetchone()
-        tally = _TALLY.validate_json(found[0]) if found else Tally()
+        state = dict(database.execute("SELECT name, json FROM state"))
+        tally = _TALLY.validate_json(state.get("tally", "{}"))
         history = History(self._station)
         minutes = np.array(database.execute("SELECT * FROM minutes ORDER BY 1").fetchall(), float)
         if minutes.size:
@@ -140,13 +135,13 @@ class Store:
         rows = database.execute("SELECT * FROM sessions ORDER BY arrival_s")
         sightings = [sighting_from(row) for row in rows]
         history.add_arrivals(sighting.vehicle for sighting in sightings)
-        return Memory(tally, history, [each for each in sightings if each.departure_s is None])
+        plugged = [each for each in sightings if each.departure_s is None]
+        return Memory(tally, history, plugged, _ACCOUNT.validate_json(state.get("account", "{}")))
 
     def _write(self, database: sqlite3.Connection, batch: Batch) -> None:
         with database:
-            if batch.tally_json is not None:
-                text = batch.tally_json.decode()
-                database.execute("REPLACE INTO state VALUES ('tally', ?)", [text])
+            for name, text in batch.state.items():
+                database.execute("REPLACE INTO state VALUES (?, ?)", [name, text.decode()])
             if batch.prices is not None and batch.prices.value.size:
                 _write_prices(database, batch.prices)
             for table, rows in batch.rows.items():
@@ -190,11 +185,6 @@ def _check_whole(path: Path) -> None:
         verdict = database.execute("PRAGMA quick_check(1)").fetchone()[0]
     if verdict != "ok":
         raise sqlite3.DatabaseError(verdict)
-
-
-def _is_damage(error: Exception) -> bool:
-    """A full disk, a lock or missing rights are not damage; a missing table is."""
-    return not isinstance(error, sqlite3.OperationalError) or "no such" in str(error)
 
 
 def _lock(path: Path, station_id: str) -> sqlite3.Connection:

@@ -1,1 +1,1 @@
-"""Pages: the replay report."""
+"""Pages: the live view and the replay report."""

@@ -23,7 +23,7 @@ class Corridor(NamedTuple):
     export_floor_kw: float  # below it, the export limit breaks even without PV
     surplus_kw: float  # below it, PV is curtailed
     own_use_kw: float  # below it, the station exports
-    even_kw: float  # above it, the demand window falls behind
+    window_kw: float  # above it, the demand window falls behind
     ceiling_kw: float  # above it, the import limit breaks or the window is lost
 
 
@@ -56,7 +56,7 @@ def battery_powers_kw(
         power_kw = max(power_kw, corridor.surplus_kw)
     if intent.sell_per_kwh < discharge_cost - 1e-6:
         power_kw = max(power_kw, corridor.own_use_kw)
-    power_kw = max(min(power_kw, corridor.even_kw, corridor.ceiling_kw), corridor.export_floor_kw)
+    power_kw = max(min(power_kw, corridor.window_kw, corridor.ceiling_kw), corridor.export_floor_kw)
     power_kw = min(max(power_kw, -can.discharge_kw), can.charge_kw)
     if value < 0:  # room in the battery is worth more than free energy
         return power_kw, 0.0

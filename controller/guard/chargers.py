@@ -94,7 +94,9 @@ class ChargerSharing:
             vehicle, rank, needed_kw, planned_kw, wanted_kw, most_kw, filling_kw, taken_share
         )
 
-    def _steadied(self, vehicle: Vehicle, wanted_kw: float, time_s: float, due_s: float) -> tuple[float, int]:
+    def _steadied(
+        self, vehicle: Vehicle, wanted_kw: float, time_s: float, due_s: float
+    ) -> tuple[float, int]:
         """The power under minimum on and off times, and -1 or 1 while it is held on or off."""
         on, since_s = self._switched.get(vehicle.session, (False, -math.inf))
         if on and 0 <= time_s - since_s < self._charging.min_on_s:

@@ -24,18 +24,18 @@ class Guard:
         station, grid = self._station, self._station.grid
         intent = self._current_intent(now, plan)
         can = reach(station.battery, now) if intent.uses_battery else Reach(0.0, 0.0)
-        shares = self._share_chargers(now, intent, can)
+        allowed = allowance(now, intent.defence)
+        shares = self._share_chargers(now, intent, can, allowed)
 
         net_kw = now.traction_kw + now.stray_kw + shares.most_kw - now.pv_kw
         least_load_kw = now.least_traction_kw + now.stray_battery_kw + shares.least_kw
-        allowed = allowance(now, intent.defence, net_kw) if intent.defence else Allowance()
         lowest_grid_kw = 0.0 if intent.sell_per_kwh < 0 else -grid.export_limit_kw
         corridor = Corridor(
             export_floor_kw=-grid.export_limit_kw - least_load_kw,
             surplus_kw=lowest_grid_kw - net_kw,
             own_use_kw=min(-net_kw, 0.0),
-            even_kw=allowed.even_kw - net_kw,
-            ceiling_kw=min(grid.import_limit_kw, allowed.last_chance_kw) - net_kw,
+            window_kw=min(max(allowed.charge_kw - net_kw, 0.0), allowed.rest_kw - net_kw),
+            ceiling_kw=min(grid.import_limit_kw, allowed.spare_kw) - net_kw,
         )
         sold_kw = self._braking_for_the_bus_kw(now, intent, least_load_kw - lowest_grid_kw)
         battery_kw, regen_limit_kw = battery_powers_kw(
@@ -44,7 +44,9 @@ class Guard:
 
         room_kw = least_load_kw + battery_kw - lowest_grid_kw
         if intent.buy_per_kwh < 0:  # imports are paid for, so produce only what the limits need
-            needed_kw = net_kw + now.pv_kw + battery_kw - min(grid.import_limit_kw, allowed.even_kw)
+            needed_kw = (
+                net_kw + now.pv_kw + battery_kw - min(grid.import_limit_kw, allowed.charge_kw)
+            )
             room_kw = min(room_kw, needed_kw)
         pv_limit_kw = min(max(room_kw, 0.0), station.pv.rated_kw)
         uncaught_kw = max(now.braking_kw - regen_limit_kw, sold_kw)
@@ -72,17 +74,20 @@ class Guard:
         return replace(
             self._intent,
             battery_kw=return_to_band_kw(self._station.battery, now),
-            defence=WindowDefence(cap_kw, 0.0, (), (), ()) if billed else None,
+            defence=WindowDefence(cap_kw) if billed else None,
         )
 
-    def _share_chargers(self, now: Situation, intent: Intent, can: Reach) -> Shares:
+    def _share_chargers(
+        self, now: Situation, intent: Intent, can: Reach, allowed: Allowance
+    ) -> Shares:
         grid = self._station.grid
         load_room_kw = grid.load_limit_kw - now.traction_kw - now.stray_chargers_kw
         import_room_kw = grid.import_limit_kw - now.traction_kw - now.stray_kw + now.pv_kw
         sure_kw = min(can.discharge_kw, now.discharge_kw - now.doubtful_discharge_kw)
         planned_kw = min(max(-intent.battery_kw, 0.0), sure_kw)
         limit_kw = max(min(load_room_kw, import_room_kw + sure_kw), 0.0)
-        cap_kw = min(import_room_kw + planned_kw, intent.charger_cap_kw)
+        window_room_kw = import_room_kw - grid.import_limit_kw + allowed.spare_kw + sure_kw
+        cap_kw = min(import_room_kw + planned_kw, window_room_kw, intent.charger_cap_kw)
         return self._chargers.share(now, intent, limit_kw, cap_kw)
 
     def _braking_for_the_bus_kw(self, now: Situation, intent: Intent, room_kw: float) -> float:

@@ -23,6 +23,7 @@ CREATE TABLE decisions (
     shadow INTEGER NOT NULL
 );
 INSERT INTO state VALUES ('tally', '{"counted_until_s":1623708060.0,"window_start_s":1623708000.0,"window_kwh":12.5,"window_measured_s":60.0,"peaks_kw":{"2021-06":4000.0},"charger_peaks_kw":{"2021-06-15":22.0}}');
+INSERT INTO state VALUES ('account', '{"since_s":1623708000.0,"bill":{"energy_cost":1.5,"demand_cost":2.5,"wear_cost":0.1,"tally":{}},"baseline":{"energy_cost":2.0,"demand_cost":3.0,"wear_cost":0.0,"tally":{}},"baseline_kwh":{"s1":8.0},"ahead_kwh":-4.0,"priced_h":0.5,"price_sum":0.04}');
 INSERT INTO minutes VALUES (27061800, 900, 20, 0.25, 0.5, 300, 2100);
 INSERT INTO train VALUES (1623708000, 900), (1623708060, -80);
 INSERT INTO irradiance VALUES (1623708000, 300);

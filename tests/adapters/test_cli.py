@@ -127,7 +127,7 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, source):
     run(sys.executable, "-m", "venv", "env")
     run("env/bin/pip", "install", "--constraint", ROOT / "requirements.lock", target)
     printed = run("env/bin/railwatt", "demo", "--days", "1", "--speed", "max").stdout
-    assert printed.count("normal") == 24
+    assert printed.count("\n06-15 ") == 24
     assert set(contents(tmp_path / "railwatt-demo")) == OUTPUTS
     summary = json.loads((tmp_path / "railwatt-demo" / "summary.json").read_text())
     assert summary["settled_cost"] < summary["compared"]["uncontrolled"]["settled_cost"]

@@ -9,7 +9,7 @@ import jsonschema
 from adapters.mqtt.broker import free_port
 from adapters.mqtt.messages import BY_TOPIC
 from adapters.mqtt.reference import reference_files
-from adapters.service import web
+from adapters.web import server
 from tests.live import car, iso, live_file, live_station, peer_on, serving, until
 from tests.support import ROOT, railwatt
 
@@ -78,7 +78,7 @@ async def test_health_and_the_watchdog_reflect_the_loop(broker, tmp_path, monkey
     systemd.bind(str(tmp_path / "notify"))
     systemd.setblocking(False)
     monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
-    monkeypatch.setattr(web, "STALLED_AFTER_S", 1.5)
+    monkeypatch.setattr(server, "STALLED_AFTER_S", 1.5)
     loop, sleep, resume = asyncio.get_running_loop(), asyncio.sleep, asyncio.Event()
 
     async def stall(seconds):

@@ -23,6 +23,7 @@ from controller import Controller, Setpoints
 from controller.forecast.history import History
 from tests.support import DAY, HOUR, MIDNIGHT, ROOT, prices, seen, station, station_file, vehicle
 from twin import generate
+from twin.savings import Account
 from twin.scenario import Scenario
 
 
@@ -50,6 +51,7 @@ def test_a_store_of_format_1_opens_whole(site):
     assert memory.history.minutes(27061800, 1)[:, 0].tolist() == [900, 20, 0.25, 0.5, 300, 2100]
     assert memory.history.prices_per_mwh.value.tolist() == [81.5]
     assert [(s.vehicle.session, s.vehicle.delivered_kwh) for s in memory.plugged] == [("s1", 7.5)]
+    assert (memory.account.bill.energy_cost, memory.account.baseline_kwh) == (1.5, {"s1": 8})
     assert export(site, None, None).recording.train_kw.values[0] == 900
 
 
@@ -67,7 +69,8 @@ def test_a_damaged_store_is_set_aside_as_it_is(site, damage):
     with opened(site) as store:
         store.save(
             Batch(
-                b"not json" if damage == "content" else None, rows={"train": train_rows(*range(24))}
+                {"tally": b"not json"} if damage == "content" else {},
+                rows={"train": train_rows(*range(24))},
             )
         )
     whole = store.path.read_bytes()
@@ -86,11 +89,10 @@ def test_a_damaged_store_is_set_aside_as_it_is(site, damage):
 WRITER = """
 import itertools, sys
 from adapters.files import read_station
-from adapters.store.store import Batch, Store, tally_json
-from controller.ledger import Tally
+from adapters.store.store import Batch, Store
 store = Store(read_station(sys.argv[1]))
 for n in itertools.count(int(store.open().tally.window_kwh) + 1):
-    store.save(Batch(tally_json(Tally(window_kwh=n)), rows={"train": [(n, 1.0)]}))
+    store.save(Batch({"tally": b'{"window_kwh": %d}' % n}, rows={"train": [(n, 1.0)]}))
     print(n, flush=True)
 """
 
@@ -123,7 +125,7 @@ def test_old_inputs_are_pruned_but_a_clock_jump_cannot_wipe_them(site):
 
 def test_what_waits_for_a_store_that_is_down_is_bounded_and_the_loss_counted(site, monkeypatch):
     monkeypatch.setattr(recorder_module, "MOST_WAITING_ROWS", 10)
-    recorder = Recorder(Controller(site), Inbox(site))
+    recorder = Recorder(Controller(site), Inbox(site), Account())
     for minute in range(100):
         recorder.note(seen(60 * minute), Setpoints(0, 0))
         recorder.put_back(recorder.batch(MIDNIGHT))

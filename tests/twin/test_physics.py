@@ -71,7 +71,7 @@ def check_physics(site, day, trace, tick_h):
     battery = site.battery
     train, pv, regen, power, stored, ev, grid, bus = (
         trace[name]
-        for name in "train_kw pv_kw regen_stored_kw battery_kw battery_kwh ev_kw grid_kw regen_bus_kw".split()
+        for name in ["train_kw", "pv_kw", "regen_stored_kw", "battery_kw", "battery_kwh", "ev_kw", "grid_kw", "regen_bus_kw"]
     )
     assert grid + pv + bus == approx(train.clip(min=0) + ev + power)
     assert (pv >= 0).all()

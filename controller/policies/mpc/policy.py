@@ -9,8 +9,9 @@ from controller.forecast.outlook import Forecaster, Outlook
 from controller.optimise.horizon import FINE_S, Horizon
 from controller.optimise.station_model import StationModel
 from controller.plan import Plan, WindowDefence
-from controller.policies.mpc.peak import PeakTargets, choose_targets, reserve_kwh
-from controller.policies.mpc.scenarios import Scenarios, window_defence
+from controller.policies.mpc.defence import window_defence
+from controller.policies.mpc.peak import PeakProblem, PeakTargets, reserve_kwh
+from controller.policies.mpc.scenarios import Scenarios
 from controller.policies.mpc.tuning import Tuning
 from controller.policies.mpc.vehicles import Needs
 from controller.records import Situation
@@ -71,12 +72,13 @@ class Mpc:
     def _take_stance(self, now: Situation, outlook: Outlook, horizon: Horizon) -> _Stance:
         station, tuning, end_s = self._station, self._tuning, self._period_end_s(now)
         scenarios = Scenarios(self._history, now, outlook)
-        targets, level_kw = PeakTargets(0.0, 0.0, 0.0), np.array([np.inf])
+        targets, level_kw = PeakTargets(), np.array([np.inf])
         if station.tariff.demand_charge_per_kw and tuning.scenario_peak:
-            price_per_kwh = horizon.typical_price_per_kwh
-            targets = choose_targets(station, now, scenarios, end_s, price_per_kwh, tuning)
+            problem = PeakProblem(station, now, scenarios, horizon.typical_price_per_kwh)
+            targets = problem.solve(end_s, tuning.energy_share)
             in_period = scenarios.edges_s[:-1] < end_s
             level_kw = np.where(in_period, targets.period_kw, targets.next_period_kw)
+            level_kw -= tuning.reserve_margin * now.discharge_kw
         return _Stance(
             since_s=floor_to(now.time_s, FINE_S),
             targets=targets,
@@ -132,7 +134,7 @@ class Mpc:
         end_s = floor_to(now.time_s, WINDOW_S) + WINDOW_S
         minutes_s = np.arange(outlook.start_s, end_s, MINUTE_S).clip(min=now.time_s)
         ev_kw = plan.dispatch.ev_kw[plan.edges_s.searchsorted(minutes_s, side="right") - 1]
-        return window_defence(now, outlook, ev_kw, targets.window_kw, self._tuning.window_quantile)
+        return window_defence(now, outlook, ev_kw, targets)
 
     def _limit_may_bind(self, needs: Needs, outlook: Outlook) -> bool:
         grid, ahead = self._station.grid, slice(LIMIT_LOOKAHEAD_MINUTES)

@@ -6,7 +6,6 @@ from controller.forecast.arrivals import present_draw_kw
 from controller.forecast.errors import SCENARIOS
 from controller.forecast.history import Channel, History
 from controller.forecast.outlook import Outlook
-from controller.plan import WindowDefence
 from controller.policies.mpc.shaving import Windows
 from controller.records import Situation
 from controller.units import (
@@ -20,7 +19,7 @@ from controller.units import (
 )
 
 
-def _import_kw(traction_kw: Floats, others_kw: Floats, busy_share: Floats) -> Floats:
+def mean_import_kw(traction_kw: Floats, others_kw: Floats, busy_share: Floats) -> Floats:
     """Surplus PV lowers the import only while trains draw; in between it is exported."""
     return traction_kw + np.where(others_kw > 0, others_kw, others_kw * busy_share)
 
@@ -70,11 +69,11 @@ class Scenarios:
         now, trains = self._now, self._outlook.trains
         shares = np.array([trains.busy_share, trains.braking_share, trains.braking_kw])
         busy_share, braking_share, braking_kw = self._means(shares)
-        import_kw = _import_kw(traction_kw, others_kw, busy_share).clip(min=0)
+        import_kw = mean_import_kw(traction_kw, others_kw, busy_share).clip(min=0)
         braking_kw = np.minimum(braking_kw, braking_share * now.charge_kw)
         return Windows(
             import_kw=import_kw,
-            relief_kw=np.minimum(import_kw, _relief_kw(now, busy_share, braking_share)),
+            relief_kw=np.minimum(import_kw, relief_kw(now, busy_share, braking_share)),
             recharge_kw=np.broadcast_to(now.charge_kw - braking_kw, import_kw.shape),
             braking_kw=np.broadcast_to(braking_kw, import_kw.shape),
         )
@@ -91,31 +90,5 @@ class Scenarios:
         )
 
 
-def _relief_kw(now: Situation, busy_share: Floats, braking_share: Floats) -> Floats:
+def relief_kw(now: Situation, busy_share: Floats, braking_share: Floats) -> Floats:
     return now.discharge_kw * np.minimum(busy_share, 1 - braking_share)
-
-
-def window_defence(
-    now: Situation, outlook: Outlook, ev_kw: Floats, cap_kw: float, quantile: float
-) -> WindowDefence:
-    """`ev_kw` is the planned charging in each minute that is left of the window."""
-    trains, left = outlook.trains, ev_kw.size
-    others_kw = ev_kw + now.stray_kw - outlook.sun.pv_kw[:left]
-    newcomers_kw = outlook.newcomers_kw[np.arange(SCENARIOS) % len(outlook.newcomers_kw), :left]
-    busy_share, braking_share = trains.busy_share[:left], trains.braking_share[:left]
-    import_kw = _import_kw(trains.scenarios_kw(left), others_kw + newcomers_kw, busy_share)
-    rest_kw = np.sort(_mean_to_end(import_kw).clip(min=0), axis=0)
-    by_minute = (
-        rest_kw.mean(axis=0),
-        rest_kw[int(quantile * (SCENARIOS - 1))],
-        _mean_to_end(_relief_kw(now, busy_share, braking_share)),
-    )
-    gone = (0.0,) * (WINDOW_MINUTES - left)
-    expected_kw, high_kw, relief_kw = (gone + tuple(values.tolist()) for values in by_minute)
-    end_s = floor_to(now.time_s, WINDOW_S) + WINDOW_S
-    return WindowDefence(cap_kw, end_s, expected_kw, high_kw, relief_kw)
-
-
-def _mean_to_end(by_minute: Floats) -> Floats:
-    sums: Floats = by_minute[..., ::-1].cumsum(axis=-1)
-    return (sums / np.arange(1, sums.shape[-1] + 1))[..., ::-1]

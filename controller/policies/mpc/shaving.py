@@ -8,6 +8,7 @@ from config.plant import Battery
 from controller.units import WINDOW_H, Floats
 
 LEVELS = np.linspace(0, 1, 10) ** 1.5  # from the lowest that power allows to no shaving at all
+RECHARGE_SHARE = 0.5  # of a window's room below the level, which shows only as it fills
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Windows:
         """[scenario, level, window]: the energy lost by keeping to a level, charging up to it."""
         over_kw = self.import_kw[:, None] - level_kw
         shaved_kw = np.clip(over_kw, 0, self.relief_kw[:, None])
-        gained_kw = np.clip(-over_kw, 0, self.recharge_kw[:, None]) + self.braking_kw[:, None]
+        recharged_kw = np.clip(-over_kw * RECHARGE_SHARE, 0, self.recharge_kw[:, None])
+        gained_kw = recharged_kw + self.braking_kw[:, None]
         drain_kw = shaved_kw / battery.discharge_efficiency - gained_kw * battery.charge_efficiency
         return drain_kw * WINDOW_H
 
@@ -44,6 +46,8 @@ class Shaving:
     """Each scenario's best peak with foresight, as a function of the energy to start with."""
 
     def __init__(self, windows: Windows, battery: Battery) -> None:
+        if not windows.import_kw.shape[1]:  # no window is left: as one with no load
+            windows = Windows(*np.zeros((4, len(windows.import_kw), 1)))
         lowest_kw = (windows.import_kw - windows.relief_kw).max(axis=1, keepdims=True)
         highest_kw = windows.import_kw.max(axis=1, keepdims=True)
         self._levels_kw = lowest_kw + (highest_kw - lowest_kw) * LEVELS

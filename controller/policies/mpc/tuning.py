@@ -1,4 +1,4 @@
-"""The policy's own constants. `benchmarks/levers.py` shows what each is worth."""
+"""The policy's levers. `benchmarks/levers.py` shows what each is worth."""
 
 from dataclasses import dataclass
 
@@ -6,18 +6,17 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     # The demand peak
-    scenario_peak: bool = True  # False: plan the peak on the mean forecast
-    peak_pessimism: float = 0.0  # share of the battery's power that foresight would add
-    peak_indifference: float = 0.002  # share of the battery's power that is not worth fighting for
-    window_quantile: float = 0.9  # of the load in the rest of the window, to be ready for
-    reserve_quantile: float = 0.9  # of the energy that coming windows need, to be kept
-    reserve_weight: float = 0.5  # of the price, for each kWh and hour below the reserve
+    scenario_peak: bool = True  # False: plan the peak on the mean forecast, and do not defend it
+    energy_share: float = 0.6  # without foresight, this much of the stored energy finds its use
+    reserve_margin: float = 0.2  # of the battery's power: the reserve is for a level so much lower
+    reserve_quantile: float = 0.9  # of the energy that the scenarios need for it
+    reserve_weight: float = 0.75  # of the price, for each kWh and hour below the reserve
 
     # Room for braking energy
-    braking_room_quantile: float = 0.9
-    braking_room_weight: float = 0.5
+    braking_room_quantile: float = 0.9  # of what ten minutes of braking bring
+    braking_room_weight: float = 0.2  # of the braking energy's worth, for having no room
 
     # Chargers
-    fill_lead_s: float = 1800  # vehicles get this far ahead of their promise, below the day's peak
+    fill_lead_s: float = 900  # vehicles get this far ahead of their promise, below the day's peak
     expected_peak_share: float = 0.8  # of the lowest charger peak of past days, taken as certain
     limit_lead_s: float = 3600  # the same lead at any cost, where trains may leave no room

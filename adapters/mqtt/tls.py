@@ -1,16 +1,9 @@
-"""TLS and the password, from the station file's `[mqtt]` table."""
+"""TLS, from the station file's `[mqtt]` table."""
 
 import ssl
 
-from adapters.files.text import read_text
 from config import InputError
 from config.service import Mqtt
-
-
-def password(mqtt: Mqtt) -> str | None:
-    if mqtt.password_file is not None:
-        return read_text(mqtt.password_file).rstrip("\n")
-    return mqtt.password.get_secret_value() if mqtt.password else None
 
 
 def tls_context(mqtt: Mqtt) -> ssl.SSLContext | None:

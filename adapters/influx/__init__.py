@@ -1,0 +1,1 @@
+"""InfluxDB: the points, the outbox on disk, and the writer."""

@@ -1,0 +1,1 @@
+"""What the live page and InfluxDB are told about a running controller."""
