@@ -21,7 +21,7 @@ SECONDS = 30
 
 
 class Meter:
-    """Each measurement is a little further above the import limit, so a setpoint names its cause."""
+    """Each measurement is further above the import limit, so a setpoint names its cause."""
 
     def __init__(self, port: int) -> None:
         self.sent_s: list[float] = []

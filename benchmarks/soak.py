@@ -54,9 +54,7 @@ def main(step_s: int) -> None:
         finally:
             broker.kill()
     filled = KEPT_DAYS + 2
-    print(
-        f"{len(memory_mb)} days in steps of {step_s} s; {KEPT_DAYS} days of history and inputs are kept"
-    )
+    print(f"{len(memory_mb)} days in steps of {step_s} s; {KEPT_DAYS} days are kept")
     figure("Memory: highest at a day's end", max(memory_mb), "MB", at_most=300)
     figure(
         f"Memory: growth from day {filled + 1} to the end",

@@ -47,7 +47,8 @@ def _why_discharging(station: Station, turn: Turn) -> str:
     if (defence := plan.defence) is not None:
         without_kw = _grid_kw(turn) - turn.setpoints.battery_kw
         if without_kw > allowance(now, defence).charge_kw:
-            return f"it holds this quarter hour's import to {defence.cap_kw:,.0f} kW, to avoid a new peak"
+            level = f"{defence.cap_kw:,.0f} kW"
+            return f"it holds this quarter hour's import to {level}, to keep the billed peak low"
     buy = plan.dispatch.buy_per_kwh
     if buy[0] > np.average(buy, weights=np.diff(plan.edges_s)):
         return f"power is dear now, at {_price(station, plan)}"

@@ -13,6 +13,10 @@ class Promise(NamedTuple):
     kwh_per_s: float
     target_kwh: float
 
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.target_kwh / self.kwh_per_s
+
     def owed_kwh(self, time_s: float) -> float:
         return min(max((time_s - self.start_s) * self.kwh_per_s, 0.0), self.target_kwh)
 

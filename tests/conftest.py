@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
+from tests.influxd import Influxd
 from tests.mosquitto import Mosquitto
 from tests.support import SHARED
 
@@ -42,3 +43,12 @@ def start_broker(tmp_path):
 @pytest.fixture
 def broker(start_broker):
     return start_broker()
+
+
+@pytest.fixture(scope="module")
+def influxd(tmp_path_factory):
+    if not Influxd.program:
+        pytest.skip("influxd is not installed")
+    server = Influxd(tmp_path_factory.mktemp("influxd"))
+    yield server.start()
+    server.close()

@@ -18,6 +18,8 @@ def history_before(station: Station, recording: Recording, until_s: float) -> Hi
         history.add_minutes(minutes, _channels(history, recording, minutes))
     vehicles = [s.vehicle for s in recording.sessions if since_s <= s.vehicle.arrival_s < until_s]
     history.add_arrivals(sorted(vehicles, key=lambda vehicle: vehicle.arrival_s))
+    gone = [session for session in recording.sessions if session.departure_s < until_s]
+    history.add_departures({session.vehicle.session: session.departure_s for session in gone})
     history.add_prices(recording.price_per_mwh.slots.between(-np.inf, until_s), until_s)
     return history
 

@@ -74,8 +74,9 @@ def _print_hour(station: Station, turn: Turn) -> None:
         ev_kw = sum(turn.setpoints.charger_limits_kw.values())
         pv_kw = min(turn.now.pv_kw, turn.setpoints.pv_limit_kw)
         grid_kw = max(trains_kw, 0.0) + ev_kw + battery_kw - pv_kw
+        doing = explain_battery(station, turn).partition(":")[0].lower()
         print(
             f"{clock}{trains_kw:z7.0f}{pv_kw:8.0f}{ev_kw:10.0f}{battery_kw:z9.0f}{grid_kw:z8.0f}"
-            f"{seen.battery_soc or 0:8.0%}{len(seen.vehicles):10}  {explain_battery(station, turn).partition(':')[0].lower()}",
+            f"{seen.battery_soc or 0:8.0%}{len(seen.vehicles):10}  {doing}",
             flush=True,
         )

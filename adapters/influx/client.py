@@ -1,9 +1,11 @@
 """Writing lines through influxdb-client, and what each kind of refusal calls for."""
 
 import re
+from typing import Any
 
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
+from influxdb_client.domain.write_precision import WritePrecision
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
@@ -11,6 +13,7 @@ from adapters.files.text import read_secret
 from config import InputError
 from config.service import Influx
 
+SECONDS: Any = WritePrecision.S  # the library declares a class where it takes a string
 TIMEOUT_MS = 5000
 REFUSED_LINES = (400, 422)
 TOO_LARGE = 413
@@ -44,7 +47,7 @@ class Client:
     def write(self, lines: list[str]) -> int:
         """Returns how many of them the server will never take."""
         try:
-            self._writer.write(self._influx.bucket, record="\n".join(lines), write_precision="s")
+            self._writer.write(self._influx.bucket, record="\n".join(lines), write_precision=SECONDS)
         except ApiException as error:
             if error.status in (*REFUSED_LINES, TOO_LARGE):
                 return self._sort_out(lines, error)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from influxdb_client.client.write.point import Point
 
+from adapters.influx.client import SECONDS
 from adapters.monitor.progress import vehicle_progress
 from adapters.monitor.sampler import Sample
 from adapters.service.reports import window_mean_kw
@@ -33,7 +34,7 @@ def encode(rows: Iterable[Row], station_id: str, run: str) -> list[str]:
             "fields": {k: v if isinstance(v, str) else float(v) for k, v in row.fields.items()},
             "time": int(row.time_s),
         }
-        lines.append(Point.from_dict(point, "s").to_line_protocol())
+        lines.append(Point.from_dict(point, SECONDS).to_line_protocol())
     return [line for line in lines if line]
 
 

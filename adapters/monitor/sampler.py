@@ -88,7 +88,7 @@ class Sampler:
         return self._price[1]
 
     def _values(self, before: Turn, turn: Turn) -> dict[str, float | None]:
-        """Between two turns, trains and setpoints are the first's, and meters show in the second."""
+        """Between two turns: trains and setpoints of the first, meters of the second."""
         seen, told, was, grid = turn.seen, before.setpoints, before.now, self._station.grid
         ev_kw = sum(vehicle.power_kw for vehicle in seen.vehicles)
         pv_kw = min(was.pv_kw, told.pv_limit_kw) if seen.pv_kw is None else seen.pv_kw

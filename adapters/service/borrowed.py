@@ -36,9 +36,16 @@ def borrow_history(history: History, recording: Recording, now_s: float) -> list
     if not weeks:
         history.prices_per_mwh = borrowed.prices_per_mwh.updated(history.prices_per_mwh)
     minutes = set((first + filled).tolist())
-    vehicles = [v for v in borrowed.arrivals.values() if v.arrival_s // MINUTE_S in minutes]
-    vehicles = [replace(v, session=f"past:{v.session}") for v in vehicles]
-    everyone = sorted([*history.arrivals.values(), *vehicles], key=lambda v: v.arrival_s)
+    # A departure of 0 stands for one that the recording does not reach.
+    added = [
+        Sighting(
+            replace(v, session=f"past:{name}"), v.arrival_s, borrowed.departures_s.get(name, 0.0)
+        )
+        for name, v in borrowed.arrivals.items()
+        if v.arrival_s // MINUTE_S in minutes
+    ]
+    everyone = [*history.arrivals.values(), *(each.vehicle for each in added)]
     history.arrivals.clear()
-    history.add_arrivals(everyone)
-    return [Sighting(vehicle, vehicle.arrival_s, vehicle.arrival_s) for vehicle in vehicles]
+    history.add_arrivals(sorted(everyone, key=lambda vehicle: vehicle.arrival_s))
+    history.add_departures({s.vehicle.session: s.departure_s for s in added if s.departure_s})
+    return added

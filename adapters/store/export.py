@@ -16,6 +16,7 @@ from adapters.store.schema import version_of
 from adapters.store.store import Row, read_only, sighting_from, store_path
 from config import InputError, Station
 from controller import Slots
+from controller.forecast.departures import BUS_KW
 from controller.local_time import LocalTime
 from controller.solar import cos_zenith
 from controller.units import DAY_S, HOUR_S, WINDOW_S, Bools, Floats, floor_to
@@ -26,7 +27,6 @@ DECISION_COLUMNS = (
     *("time", "battery_soc", "grid_kw", "battery_kw"),
     *("regen_limit_kw", "pv_limit_kw", "chargers_limit_kw", "shadow"),
 )
-BUS_KW = 100.0  # telemetry does not say what a vehicle is, so its power decides the label
 
 
 @dataclass(frozen=True)

@@ -135,6 +135,9 @@ class Store:
         rows = database.execute("SELECT * FROM sessions ORDER BY arrival_s")
         sightings = [sighting_from(row) for row in rows]
         history.add_arrivals(sighting.vehicle for sighting in sightings)
+        history.add_departures(
+            {s.vehicle.session: s.departure_s for s in sightings if s.departure_s}
+        )
         plugged = [each for each in sightings if each.departure_s is None]
         return Memory(tally, history, plugged, _ACCOUNT.validate_json(state.get("account", "{}")))
 

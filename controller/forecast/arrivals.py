@@ -6,6 +6,7 @@ from datetime import time
 import numpy as np
 
 from config.section import WEEKDAYS
+from controller.forecast.departures import Habit, early_leaving_per_h
 from controller.forecast.history import Channel, History
 from controller.forecast.profile import likeness
 from controller.local_time import LocalTime, weekday_of
@@ -45,6 +46,7 @@ class ArrivalForecaster:
         self._history, self._local = history, local
         self._today: int | None = None
         self._samples = 1
+        self.early_leaving_per_h: dict[Habit, float] = {}
         self._draws = np.empty((0, 4))  # sample day, minute since 1970, kW, seconds
 
     def forecast(self, time_s: float) -> Floats:
@@ -57,6 +59,7 @@ class ArrivalForecaster:
         return draw_by_minute_kw(draws[to_come], self._samples)
 
     def _refit(self, today: int) -> None:
+        self.early_leaving_per_h = early_leaving_per_h(self._history)
         by_day = self._untimetabled_by_day()
         watched = [day for day in range(today - 1, today - 29, -1) if self._was_watched(day)]
         self._today, self._samples = today, max(min(len(watched), SAMPLE_DAYS), 1)

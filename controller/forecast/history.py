@@ -1,7 +1,7 @@
 """What the controller has seen. Every forecast is a function of this and nothing else."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 
@@ -32,6 +32,7 @@ class History:
     def __init__(self, station: Station) -> None:
         self.station = station
         self.arrivals: dict[str, Vehicle] = {}
+        self.departures_s: dict[str, float] = {}  # of those arrivals that have left
         self.prices_per_mwh = Slots.empty()
         self.ghi_forecast_w_m2 = Slots.empty()
         self.latest: Observation | None = None
@@ -55,6 +56,9 @@ class History:
             self.ghi_forecast_w_m2 = seen.ghi_forecast_w_m2
         if new := [vehicle for vehicle in seen.vehicles if vehicle.session not in self.arrivals]:
             self.add_arrivals(new)
+        if before is not None and (new or len(before.vehicles) != len(seen.vehicles)):
+            gone = {v.session for v in before.vehicles} - {v.session for v in seen.vehicles}
+            self.add_departures(dict.fromkeys(gone, seen.time_s))
         self.latest = seen
 
     def add_prices(self, prices_per_mwh: Slots, time_s: float) -> None:
@@ -70,6 +74,10 @@ class History:
             if len(arrivals) <= MOST_ARRIVALS and oldest.arrival_s >= newest.arrival_s - kept_s:
                 break
             del arrivals[oldest.session]
+            self.departures_s.pop(oldest.session, None)
+
+    def add_departures(self, times_s: Mapping[str, float]) -> None:
+        self.departures_s |= {name: s for name, s in times_s.items() if name in self.arrivals}
 
     def add_minutes(self, minutes: Ints, values: Floats) -> None:
         """`values` has a row for each channel and a column for each of the ascending minutes."""

@@ -1,10 +1,12 @@
 """All forecasts for one moment, and their means over a plan's slots."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.forecast.arrivals import ArrivalForecaster
+from controller.forecast.departures import Habit
 from controller.forecast.history import History
 from controller.forecast.prices import PriceForecaster
 from controller.forecast.sun import SunForecast, SunForecaster
@@ -23,6 +25,7 @@ class Outlook:
     trains: TrainForecast
     sun: SunForecast
     newcomers_kw: Floats  # [sample day, minute]
+    early_leaving_per_h: Mapping[Habit, float]
     price_per_mwh: Floats
     notes: tuple[str, ...]
 
@@ -45,6 +48,7 @@ class Forecaster:
             trains=self._trains.forecast(now),
             sun=self._sun.forecast(now),
             newcomers_kw=self._arrivals.forecast(now.time_s),
+            early_leaving_per_h=self._arrivals.early_leaving_per_h,
             price_per_mwh=self._prices.forecast(now.time_s),
             notes=self._prices.notes(now.time_s),
         )

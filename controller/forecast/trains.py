@@ -123,7 +123,7 @@ class TrainForecaster:
         flat = values.reshape(len(values), -1)
         recent = np.flatnonzero(~np.isnan(flat[0]))[-MEMORY_MINUTES:]
         if not recent.size:
-            present = np.array([now.least_traction_kw - now.braking_kw])
+            present = np.array([now.least_traction_kw])  # braking never lasts
             return self._history.train_channels(present).repeat(DAY_MINUTES, axis=1)
         # Each minute of the hour leans on the overall mean as on one more sample.
         counts = np.bincount(recent % 60, minlength=60) + 1

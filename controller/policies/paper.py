@@ -70,7 +70,7 @@ def charging_schedule_kw(
 
 def _fleet(vehicles: list[Vehicle], time_s: float, step_s: float, efficiency: float) -> Fleet:
     promises = [nominal_promise(vehicle, efficiency) for vehicle in vehicles]
-    fulfilled_s = max(p.start_s + p.target_kwh / p.kwh_per_s for p in promises)  # (17), (20)
+    fulfilled_s = max(promise.end_s for promise in promises)  # (17), (20)
     samples = int(np.clip(np.ceil((fulfilled_s - time_s - step_s) / SAMPLE_S), 0, 144))
     edges_s = np.r_[time_s, time_s + step_s + SAMPLE_S * np.arange(samples + 1)]
     max_kw, missing_kwh, held_kwh = np.array(

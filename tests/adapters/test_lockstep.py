@@ -1,4 +1,4 @@
-"""The twin and the controller as two processes on Mosquitto, against the replay of the same days."""
+"""The twin and the controller as two processes on Mosquitto, against a replay."""
 
 import asyncio
 import json
@@ -75,7 +75,7 @@ async def test_all_that_matters_survives_kill_9(broker, tmp_path):
 
 @pytest.mark.slow
 def test_an_exported_day_replays_at_the_live_days_cost(broker, tmp_path):
-    file, site, folder = prepared(broker, tmp_path)
+    file, _, folder = prepared(broker, tmp_path)
     with process(tmp_path, "run", file, "--lockstep"):
         twin = railwatt(
             "twin", file, folder, "--to", NEXT_DAY, "--speed", "max", "--out", tmp_path / "live"

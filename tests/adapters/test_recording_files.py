@@ -28,7 +28,8 @@ def test_a_recording_over_a_clock_change_is_read_back_as_written(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_local_and_offset_times_in_any_order(tmp_path, encoding):
-    text = "\r\n Time ;Price_per_MWh\r\n2021-06-14T23:00Z;2\r\n\r\n2021-06-15 00:00;1\r\n2021-06-15T01:00:00+02:00;2"
+    rows = ["2021-06-14T23:00Z;2", "", "2021-06-15 00:00;1", "2021-06-15T01:00:00+02:00;2"]
+    text = "\r\n".join(["", " Time ;Price_per_MWh", *rows])
     assert read_prices(tmp_path, text, encoding) == ([MIDNIGHT, MIDNIGHT + HOUR], [1, 2])
 
 

@@ -150,7 +150,8 @@ def test_a_day_with_outages_exports_as_a_recording_that_replays(site, tmp_path):
     assert exported.remarks[:2] == [
         "train.csv: nothing from 2021-06-15T10:00:00+02:00 to 2021-06-15T12:00:00+02:00; "
         "the nearest measurement is held",
-        "prices.csv: nothing from 2021-06-15T20:00:00+02:00 to 2021-06-15T23:00:00+02:00; priced at 100",
+        "prices.csv: nothing from 2021-06-15T20:00:00+02:00 to 2021-06-15T23:00:00+02:00; "
+        "priced at 100",
     ]
     assert "taken as dark" in exported.remarks[2]
     write_export(tmp_path / "out", exported, site)

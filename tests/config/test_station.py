@@ -23,7 +23,7 @@ def test_the_examples_commented_keys_show_their_defaults():
 def test_every_key_is_documented():
     page = (ROOT / "docs" / "station-file.md").read_text()
     models = Section.__subclasses__()
-    for model in [*models, *(sub for model in models for sub in model.__subclasses__())]:
+    for model in [*models, *(sub for base in models for sub in base.__subclasses__())]:
         for key in model.model_fields if model is not Station else ():
             assert re.search(rf"[`.]{key}[`.\]]", page), f"{model.__name__}.{key}"
 

@@ -15,7 +15,7 @@ from tests.support import MIDNIGHT, Played, decide, recording, series, station, 
 
 
 def test_a_linear_program_with_its_duals():
-    # 10 units from a cheap source of at most 6 and a dear one: 6 * 1 + 4 * 3 = 18; one more costs 3.
+    # 10 units from a cheap source of 6 and a dear one: 6 * 1 + 4 * 3 = 18. One more costs 3.
     program = Program()
     sources = program.variables("sources", 2, upper=[6, np.inf], cost=[1, 3])
     demand = program.rows("demand", 1, lower=10)

@@ -38,7 +38,7 @@ def traces(policy, at_h, prices_from_h, vehicles="paper"):
     real = generate(SITE, DAY - timedelta(days=3), 6, seed=3, vehicles=vehicles)
     other = with_another_future(real, MIDNIGHT + at_h * HOUR, MIDNIGHT + prices_from_h * HOUR)
     runs = [Played(SITE, each, policy, hours=2, start_s=START_S) for each in (real, other)]
-    columns = [name for name in runs[0].pieces[0].trace]
+    columns = list(runs[0].pieces[0].trace)
     return [np.array([run[name] for name in columns]) for run in runs], round((at_h - 12) * 60) + 1
 
 

@@ -10,6 +10,7 @@ from controller.promise import promise_to
 from controller.solar import pv_curve_kw
 from tests.support import HOUR, MIDNIGHT, Played, recording, series, station, stay, vehicle
 from twin import Plant
+from twin.plant import Flows
 from twin.scenario import Scenario
 
 SLACK = 1e-3
@@ -69,10 +70,7 @@ def random_world(seed, roomy=False):
 
 def check_physics(site, day, trace, tick_h):
     battery = site.battery
-    train, pv, regen, power, stored, ev, grid, bus = (
-        trace[name]
-        for name in ["train_kw", "pv_kw", "regen_stored_kw", "battery_kw", "battery_kwh", "ev_kw", "grid_kw", "regen_bus_kw"]
-    )
+    train, pv, regen, power, stored, ev, grid, bus = (trace[name] for name in Flows._fields[1:9])
     assert grid + pv + bus == approx(train.clip(min=0) + ev + power)
     assert (pv >= 0).all()
     assert (pv <= pv_curve_kw(site.pv, day.ghi_w_m2.slots.at(trace["time_s"])) + SLACK).all()

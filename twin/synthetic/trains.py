@@ -71,7 +71,10 @@ def feeder_power(rng: np.random.Generator, local: LocalTime, days: range, step_s
     )
 
     minutes = int((times_s[-1] - times_s[0]) // MINUTE_S) + 1
-    noise = 0.22 * wander(rng, minutes, 5) + 0.05 * wander(rng, minutes, 900)
+    noise = 0.18 * wander(rng, minutes, 5) + 0.05 * wander(rng, minutes, 900)
+    # Now and then several trains start together, which no bell curve would allow.
+    for start in rng.integers(0, minutes, minutes // 90):
+        noise[start : start + rng.integers(4, 16)] += rng.exponential(0.25)
     per_step = max(step_s // MINUTE_S, 1)
     noise = np.convolve(noise, np.full(per_step, 1 / per_step), "same")
     noise = np.interp(times_s - times_s[0], np.arange(minutes) * MINUTE_S, noise)

@@ -15,8 +15,9 @@ from controller.policies.mpc.scenarios import mean_import_kw, relief_kw
 from controller.records import Situation
 from controller.units import WINDOW_H, WINDOW_MINUTES, WINDOW_S, Floats, floor_to
 
-SCORES = np.linspace(-3, 3, 19)
-LIKELIHOODS = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
+# Student's t with 4 degrees of freedom and variance 1: trains bunch more than a bell curve allows.
+SCORES = np.linspace(-3, 6, 25)
+LIKELIHOODS = (1 + SCORES**2 / 2) ** -2.5 / ((1 + SCORES**2 / 2) ** -2.5).sum()
 STEPS = np.linspace(0, 1, 24)
 LEAST_SPREAD_KWH = 0.1
 SALVAGE_SHARE = 0.5  # of what is kept for nothing, this much can still go to recharging
@@ -31,7 +32,7 @@ def window_defence(
     cap_kw = max(targets.window_kw, now.peak_kw)
     mean_kwh, spread_kwh, relief_kwh = _rest_of_window_kwh(now, outlook, ev_kw)
     spread_kwh = spread_kwh + LEAST_SPREAD_KWH
-    reach_kwh = SCORES[-1] * spread_kwh
+    reach_kwh = 3 * spread_kwh
     kept_kwh = mean_kwh - relief_kwh - reach_kwh + STEPS * (relief_kwh + 2 * reach_kwh)
 
     # [minute, kept, outcome]
@@ -69,7 +70,8 @@ def _rest_of_window_kwh(now: Situation, outlook: Outlook, ev_kw: Floats) -> Floa
 
 
 def _to_end_kwh(by_minute_kw: Floats) -> Floats:
-    return by_minute_kw[..., ::-1].cumsum(axis=-1)[..., ::-1] / 60
+    energy_kwh: Floats = by_minute_kw[..., ::-1].cumsum(axis=-1)[..., ::-1] / 60
+    return energy_kwh
 
 
 def _crossing(kept_kwh: Floats, worth: Floats, cost: float) -> Floats:

@@ -4,14 +4,15 @@ The first decision is shared by all scenarios: the level to which the running wi
 Each scenario then holds the rest of the period as low as the energy left allows.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from config import Station
 from controller.forecast.errors import spread_evenly
 from controller.policies.mpc.scenarios import Scenarios
-from controller.policies.mpc.shaving import Shaving, needed_kwh
+from controller.policies.mpc.shaving import Shaving, Windows, needed_kwh
+from controller.policies.mpc.tuning import Tuning
 from controller.records import Situation
 from controller.units import DAY_S, WINDOW_H, Floats
 
@@ -100,15 +101,26 @@ class PeakProblem:
         return highest_kw
 
 
-def reserve_kwh(
-    station: Station, scenarios: Scenarios, level_kw: Floats, quantile: float
-) -> Floats:
-    """The energy to hold at each window edge, for a level by window and for the import limit."""
-    battery = station.battery
+def reserves_kwh(
+    station: Station, scenarios: Scenarios, level_kw: Floats, tuning: Tuning
+) -> tuple[Floats, Floats]:
+    """The energy to hold at each window edge: for what is likely, and for what is possible.
+
+    Both keep to a level by window, and to the import limit.
+    """
+    battery, windows = station.battery, scenarios.windows
     level_kw = np.minimum(level_kw, station.grid.import_limit_kw)
-    drain_kwh = scenarios.windows.drain_kwh(battery, level_kw)[:, 0]
+    margin_kw = tuning.reserve_margin * battery.discharge_kw
     excess_kwh = scenarios.excess_kw * WINDOW_H / battery.discharge_efficiency
-    drain_kwh = np.where(excess_kwh > 0, np.maximum(drain_kwh, excess_kwh), drain_kwh)
-    need_kwh = np.quantile(needed_kwh(drain_kwh), quantile, axis=0)
-    reserve: Floats = np.minimum(battery.min_kwh + np.append(need_kwh, 0.0), battery.max_kwh)
-    return reserve
+
+    def reserve_kwh(windows: Windows, quantile: float) -> Floats:
+        drain_kwh = windows.drain_kwh(battery, level_kw, margin_kw)[:, 0]
+        drain_kwh = np.where(excess_kwh > 0, np.maximum(drain_kwh, excess_kwh), drain_kwh)
+        need_kwh = np.quantile(needed_kwh(drain_kwh), quantile, axis=0)
+        held_kwh: Floats = np.minimum(battery.min_kwh + np.append(need_kwh, 0.0), battery.max_kwh)
+        return held_kwh
+
+    mean_kw = windows.import_kw.mean(axis=0)
+    wild_kw = mean_kw + tuning.tail_spread * (windows.import_kw - mean_kw)
+    wild = replace(windows, import_kw=wild_kw)
+    return reserve_kwh(windows, tuning.reserve_quantile), reserve_kwh(wild, 1.0)

@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controller.forecast.departures import habit_of
 from controller.forecast.history import Channel, History
 from controller.forecast.outlook import Forecaster, Outlook
 from controller.optimise.horizon import FINE_S, Horizon
 from controller.optimise.station_model import StationModel
 from controller.plan import Plan, WindowDefence
 from controller.policies.mpc.defence import window_defence
-from controller.policies.mpc.peak import PeakProblem, PeakTargets, reserve_kwh
+from controller.policies.mpc.peak import PeakProblem, PeakTargets, reserves_kwh
 from controller.policies.mpc.scenarios import Scenarios
 from controller.policies.mpc.tuning import Tuning
 from controller.policies.mpc.vehicles import Needs
 from controller.records import Situation
-from controller.units import DAY_MINUTES, MINUTE_S, WINDOW_S, Floats, Ints, floor_to
+from controller.units import DAY_MINUTES, HOUR_S, MINUTE_S, WINDOW_S, Floats, Ints, floor_to
 
 LIMIT_LOOKAHEAD_MINUTES = 120
 LIMIT_MARGIN = 1.15  # trains may draw this much more than they ever have at that time of day
@@ -28,7 +29,7 @@ class _Stance:
     since_s: float
     targets: PeakTargets
     reserve_times_s: Floats
-    reserve_kwh: Floats
+    reserves_kwh: tuple[Floats, Floats]
     braking_room_kwh: float
 
 
@@ -55,6 +56,8 @@ class Mpc:
         self._keep_reserve_and_room(model, stance)
         self._charge_for_demand(model, stance.targets)
         self._fill_early(model, needs)
+        if self._tuning.expect_early_leavers:
+            _expect_early_leavers(model, needs, outlook)
         free_kw, above = self._charge_for_charger_peaks(model, outlook)
 
         solution = model.solve()
@@ -78,12 +81,11 @@ class Mpc:
             targets = problem.solve(end_s, tuning.energy_share)
             in_period = scenarios.edges_s[:-1] < end_s
             level_kw = np.where(in_period, targets.period_kw, targets.next_period_kw)
-            level_kw -= tuning.reserve_margin * now.discharge_kw
         return _Stance(
             since_s=floor_to(now.time_s, FINE_S),
             targets=targets,
             reserve_times_s=scenarios.edges_s,
-            reserve_kwh=reserve_kwh(station, scenarios, level_kw, tuning.reserve_quantile),
+            reserves_kwh=reserves_kwh(station, scenarios, level_kw, tuning),
             braking_room_kwh=self._braking_burst_kwh(now),
         )
 
@@ -101,8 +103,10 @@ class Mpc:
         """Slot means hide that braking comes in bursts, which a full battery would lose."""
         horizon, battery, tuning = model.horizon, self._station.battery, self._tuning
         price_per_kwh = horizon.typical_price_per_kwh
-        reserve_kwh = np.interp(horizon.edges_s[1:], stance.reserve_times_s, stance.reserve_kwh)
-        model.prefer_stored(1, reserve_kwh, tuning.reserve_weight * price_per_kwh)
+        weights = (tuning.reserve_weight, tuning.tail_weight)
+        for reserve_kwh, weight in zip(stance.reserves_kwh, weights, strict=True):
+            level_kwh = np.interp(horizon.edges_s[1:], stance.reserve_times_s, reserve_kwh)
+            model.prefer_stored(1, level_kwh, weight * price_per_kwh)
         room_kwh = min(stance.braking_room_kwh, (battery.max_kwh - battery.min_kwh) / 2)
         if room_kwh > 0:
             coming_kw = np.append(horizon.braking_kw[1:], 0.0)
@@ -178,3 +182,16 @@ class Mpc:
         model.charge_for_chargers(np.flatnonzero(~is_today), float(certain_kw[1]), per_kw)
         above = model.charge_for_chargers(np.flatnonzero(is_today), free_kw, per_kw)
         return (free_kw if per_kw else np.inf), above
+
+
+def _expect_early_leavers(model: StationModel, needs: Needs, outlook: Outlook) -> None:
+    """If the driver has gone by then, a slot's energy is bought elsewhere, at the mean price.
+
+    So a cheap hour now beats a slightly cheaper one that the vehicle may never see.
+    """
+    block, horizon = model.charging, model.horizon
+    per_h = np.array([outlook.early_leaving_per_h.get(habit_of(v), 0.0) for v in needs.vehicles])
+    waited_h = (horizon.edges_s[block.slot] - horizon.edges_s[0]) / HOUR_S
+    has_left = 1 - np.exp(-per_h[block.vehicle] * waited_h)
+    regret = horizon.mean_buy_per_kwh - horizon.buy_per_kwh[block.slot]
+    model.program.add_cost(block.power, has_left * regret * block.hours)

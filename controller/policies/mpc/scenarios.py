@@ -71,6 +71,9 @@ class Scenarios:
         busy_share, braking_share, braking_kw = self._means(shares)
         import_kw = mean_import_kw(traction_kw, others_kw, busy_share).clip(min=0)
         braking_kw = np.minimum(braking_kw, braking_share * now.charge_kw)
+        # The more a window draws beyond the trains' usual, the fewer idle moments it has.
+        beyond_kw = (import_kw - self._means(trains.traction_kw)).clip(min=0)
+        busy_share = 1 - (1 - busy_share) * np.exp(-beyond_kw / max(now.discharge_kw, 1.0))
         return Windows(
             import_kw=import_kw,
             relief_kw=np.minimum(import_kw, relief_kw(now, busy_share, braking_share)),

@@ -24,10 +24,13 @@ class Windows:
         arrays = (self.import_kw, self.relief_kw, self.recharge_kw, self.braking_kw)
         return Windows(*(array[:, span] for array in arrays))
 
-    def drain_kwh(self, battery: Battery, level_kw: Floats) -> Floats:
-        """[scenario, level, window]: the energy lost by keeping to a level, charging up to it."""
+    def drain_kwh(self, battery: Battery, level_kw: Floats, margin_kw: float = 0.0) -> Floats:
+        """[scenario, level, window]: the energy lost by keeping to a level, charging up to it.
+
+        Without foresight, windows that come within `margin_kw` of the level are shaved as well.
+        """
         over_kw = self.import_kw[:, None] - level_kw
-        shaved_kw = np.clip(over_kw, 0, self.relief_kw[:, None])
+        shaved_kw = np.clip(over_kw + margin_kw, 0, self.relief_kw[:, None])
         recharged_kw = np.clip(-over_kw * RECHARGE_SHARE, 0, self.recharge_kw[:, None])
         gained_kw = recharged_kw + self.braking_kw[:, None]
         drain_kw = shaved_kw / battery.discharge_efficiency - gained_kw * battery.charge_efficiency

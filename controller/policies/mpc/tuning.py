@@ -11,12 +11,15 @@ class Tuning:
     reserve_margin: float = 0.2  # of the battery's power: the reserve is for a level so much lower
     reserve_quantile: float = 0.9  # of the energy that the scenarios need for it
     reserve_weight: float = 0.75  # of the price, for each kWh and hour below the reserve
+    tail_spread: float = 1.3  # a second reserve covers the worst scenario, with errors this wide
+    tail_weight: float = 0.1
 
     # Room for braking energy
     braking_room_quantile: float = 0.9  # of what ten minutes of braking bring
     braking_room_weight: float = 0.2  # of the braking energy's worth, for having no room
 
     # Chargers
+    expect_early_leavers: bool = True
     fill_lead_s: float = 900  # vehicles get this far ahead of their promise, below the day's peak
     expected_peak_share: float = 0.8  # of the lowest charger peak of past days, taken as certain
     limit_lead_s: float = 3600  # the same lead at any cost, where trains may leave no room

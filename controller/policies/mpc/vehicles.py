@@ -17,7 +17,7 @@ class Needs:
 
     def __init__(self, now: Situation, charging: Charging) -> None:
         self._now, self._charging = now, charging
-        self._vehicles = vehicles = [v for v in now.vehicles if v.missing_kwh > NOTHING_KWH]
+        self.vehicles = vehicles = [v for v in now.vehicles if v.missing_kwh > NOTHING_KWH]
         self._promises = [self._promise(vehicle) for vehicle in vehicles]
         rows = [
             (now.able_kw.get(v.session, v.max_kw), v.missing_kwh, v.delivered_kwh) for v in vehicles
@@ -30,7 +30,7 @@ class Needs:
         hours = present_h(np.full(last_s.size, edges_s[0]), last_s, edges_s)
         reach_kwh = (hours * (self.max_kw * self._charging.efficiency)[:, None]).cumsum(axis=1)
         floor_kwh = np.maximum(self.owed_kwh(edges_s[1:] + lead_s), self._progress_kwh(edges_s))
-        sessions = [vehicle.session for vehicle in self._vehicles]
+        sessions = [vehicle.session for vehicle in self.vehicles]
         floor_kwh = np.minimum(floor_kwh, reach_kwh)
         return Fleet(sessions, self.max_kw, self._missing_kwh, hours, floor_kwh)
 
@@ -53,24 +53,23 @@ class Needs:
 
     def _last_s(self, index: int) -> float:
         """The declared departure, or else the time by which the vehicle is owed all."""
-        time_s, declared_s = self._now.time_s, self._vehicles[index].declared_departure_s
+        time_s, declared_s = self._now.time_s, self.vehicles[index].declared_departure_s
         if declared_s is not None and declared_s > time_s:
             return declared_s
-        start_s, kwh_per_s, target_kwh = self._promises[index]
         filling_h = self._missing_kwh[index] / (self.max_kw[index] * self._charging.efficiency)
         soonest_s = time_s + max(filling_h * HOUR_S, self._now.hold_s)
-        return float(max(start_s + target_kwh / kwh_per_s, soonest_s))
+        return float(max(self._promises[index].end_s, soonest_s))
 
     def _progress_kwh(self, edges_s: Floats) -> Floats:
         """A share of the straight line from arrival to the declared departure."""
-        floor_kwh = np.zeros((len(self._vehicles), edges_s.size - 1))
+        floor_kwh = np.zeros((len(self.vehicles), edges_s.size - 1))
         slots = PROGRESS_SLOTS[edges_s.size - 1 > PROGRESS_SLOTS]
         lines = [
-            self._progress_line(v, p) for v, p in zip(self._vehicles, self._promises, strict=True)
+            self._progress_line(v, p) for v, p in zip(self.vehicles, self._promises, strict=True)
         ]
         behind_kwh = owed_kwh(lines, edges_s[1:][slots]) - self._held_kwh[:, None]
         # Catching up is gentle, or a pause at a charger's floor would end in a burst.
-        floor_rate = np.array([v.min_kw for v in self._vehicles]) / HOUR_S
+        floor_rate = np.array([v.min_kw for v in self.vehicles]) / HOUR_S
         catch_up = np.maximum(2 * np.array([line.kwh_per_s for line in lines]), floor_rate)
         most_kwh = np.outer(catch_up, edges_s[1:][slots] - edges_s[0])
         floor_kwh[:, slots] = np.clip(behind_kwh, 0, most_kwh)
