@@ -33,6 +33,7 @@ async def run_demo(stop: asyncio.Event, days: int | None, speed: float, out: Pat
     async with embedded_broker() as port:
         with tempfile.TemporaryDirectory(prefix="railwatt-") as state_dir:
             tables = {"mqtt": {"port": port}, "service": {"state_dir": state_dir}, "tariff": TARIFF}
+            tables["station"] = {"name": "Chur (synthetic demo)"}
             station = parse_station(example_station_text(), "the demo's station", tables)
             print(f"Chur on synthetic days, with a broker on {station.mqtt.host}:{port}.")
             await _run(station, stop, days, speed, out)

@@ -115,8 +115,11 @@ async def test_the_report_opens_offline_and_compares_policies(tmp_path, width):
         await expect(page.locator("th")).to_have_text(["", "", "mpc", "uncontrolled", "paper"])
         for chart, traces in (("flows", 5), ("battery", 3), ("charging", 3), ("peak", 3)):
             await expect(page.locator(f"#{chart} .scatterlayer .trace")).to_have_count(traces)
+        points = "document.getElementById('flows').data[0].x.length"
+        assert await page.evaluate(points) == 5
         span = ["2021-06-15 07:10", "2021-06-15 07:20"]
         await page.evaluate("span => { Plotly.relayout('flows', {'xaxis.range': span}) }", span)
         await page.wait_for_function(
             "document.getElementById('peak').layout.xaxis.range[0].includes('07:10')"
         )
+        await page.wait_for_function(f"{points} === 60")

@@ -31,3 +31,18 @@ function draw(id, traces, unit, more = {}) {
 }
 
 const priceAxis = (currency) => axis(`${currency}/MWh`, { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" });
+
+// Trains swing too fast to read over hours. Returns times and values as means over `minutes`.
+function meansOver(minutes, times, values) {
+  const groups = new Map();
+  times.forEach((time, index) => {
+    const key = Math.floor(Date.parse(`${time}Z`) / 60000 / minutes);
+    if (!groups.has(key)) groups.set(key, { time, sum: 0, count: 0 });
+    if (values[index] === null) return;
+    groups.get(key).sum += values[index];
+    groups.get(key).count += 1;
+  });
+  const means = [...groups.values()].map(({ sum, count }) => (count ? Math.round(sum / count) : null));
+  // The last value is repeated, so that its step is drawn to the end.
+  return [[...[...groups.values()].map(({ time }) => time), ...times.slice(-1)], [...means, ...means.slice(-1)]];
+}

@@ -57,7 +57,7 @@ function vehicleCard(vehicle) {
   const facts = [`${vehicle.delivered_kwh.toFixed(1)} of ${vehicle.energy_kwh.toFixed(1)} kWh`];
   if (vehicle.leaves) facts.push(`leaves ${vehicle.leaves}`);
   if (vehicle.behind_kwh > BEHIND_KWH) facts.push(`${vehicle.behind_kwh.toFixed(1)} kWh behind`);
-  else if (vehicle.out_of_reach_kwh >= 0.5) facts.push(`${whole(vehicle.out_of_reach_kwh)} out of reach`);
+  else if (vehicle.out_of_reach_kwh >= 0.5) facts.push(`${whole(vehicle.out_of_reach_kwh)} kWh will not fit`);
   card.classList.toggle("behind", vehicle.behind_kwh > BEHIND_KWH);
   part("b").textContent = vehicle.charger;
   part("span").textContent = vehicle.energy_kwh - vehicle.delivered_kwh < 0.01 ? "full" : withUnit(vehicle.power_kw, "kW");
@@ -68,8 +68,9 @@ function vehicleCard(vehicle) {
 }
 
 function drawCharts({ past, plan, time, currency }) {
+  const before = (field) => (field.endsWith("_kw") ? meansOver(15, past.time, past[field]) : [past.time, past[field]]);
   const both = (name, field, tint, look = {}) => [
-    steps(name, past.time, past[field], tint, { legendgroup: field, ...look }),
+    steps(name, ...before(field), tint, { legendgroup: field, ...look }),
     ...(plan ? [steps(`${name}, planned`, plan.time, plan[field], tint, { legendgroup: field, showlegend: false, ...look })] : []),
   ];
   const ahead = { type: "rect", yref: "paper", x0: time, x1: plan?.time.at(-1) ?? time, y0: 0, y1: 1, fillcolor: colour("page"), line: { width: 0 }, layer: "below" };
@@ -79,7 +80,7 @@ function drawCharts({ past, plan, time, currency }) {
   return Promise.all([
     draw("power", [
       ...both("Trains", "train_kw", "train", { width: 0, filled: true }),
-      ...both("Grid", "grid_kw", "grid", { width: 1 }),
+      ...both("Grid", "grid_kw", "grid"),
       ...both("Chargers", "ev_kw", "ev"),
       ...both("PV", "pv_kw", "pv"),
     ], "kW", shared),
