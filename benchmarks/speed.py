@@ -23,6 +23,12 @@ from twin.scenario import Scenario
 
 START = date(2021, 6, 15)
 HISTORY_DAYS = 28
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def parked_fleet(count: int, start_s: float) -> tuple[Session, ...]:
@@ -59,7 +65,7 @@ def step_times_ms(vehicles: int, hours: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def replay_cost(days: int, train_step_s: int, history_days: int) -> tuple[float, float]:
-    """CPU seconds and peak megabytes of the whole command, with its baseline and report."""
+    """The whole command, with its baseline and report."""
     station, text = example_station(**PEAK), example_station_text()
     with tempfile.TemporaryDirectory() as name:
         folder, first = Path(name), START - timedelta(days=history_days)
@@ -71,14 +77,19 @@ def replay_cost(days: int, train_step_s: int, history_days: int) -> tuple[float,
             for t, keys in PEAK.items()
             for k, v in keys.items()
         }
-        command = [Path(sys.executable).with_name("railwatt"), "replay", "station.toml", "days"]
-        command += ["--from", str(START), "--out", "out"]
-        child = subprocess.Popen(
-            command, cwd=folder, env=os.environ | tariff, stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+        days_from = ("days", "--from", str(START), "--out", "out")
+        return command_cost(folder, "replay", "station.toml", *days_from, **tariff)
+
+
+def command_cost(folder: Path, *arguments: str, **environment: str) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of one `railwatt` command."""
+    # A child's peak starts at its parent's size, so a small process stands between.
+    command = [sys.executable, "-c", MEASURE, str(Path(sys.executable).with_name("railwatt"))]
+    printed = subprocess.check_output(
+        [*command, *arguments], cwd=folder, env=os.environ | environment
+    )
+    seconds, kilobytes = map(float, printed.split())
+    return seconds, kilobytes / 1024
 
 
 def main() -> None:

@@ -53,12 +53,17 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
+        if not isinstance(table, dict):
+            return table
+        tidy = {key.strip().lower(): value for key, value in table.items()}
+        if len(tidy) < len(table):
+            raise ValueError("a key is given twice, in different case")
+        for key in tidy:
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {_advice(key, list(cls.model_fields))}")
-        return table
+        return tidy
 
 
 def _advice(key: str, known: list[str]) -> str:
-    nearest = difflib.get_close_matches(key.lower(), known, n=1)
+    nearest = difflib.get_close_matches(key, known, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"known keys: {', '.join(known)}"

@@ -1,11 +1,12 @@
 """The `railwatt` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
+import io
 import os
 import sys
 
 import typer
 
-from adapters.cli import live, offline
+from adapters.cli import importing, live, offline
 from config import InputError
 
 app = typer.Typer(
@@ -19,11 +20,14 @@ for command in (
     *(live.run, live.twin, offline.export, offline.schemas),
 ):
     app.command()(command)
+app.command("import")(importing.import_file)
 
 
 def main() -> None:
     # The arrays are small, so more threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a header's letters may not fit the terminal
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except InputError as error:

@@ -72,7 +72,7 @@ def list_signals(station: Station, wait_s: float) -> bool:
 async def _listen(station: Station, wait_s: float) -> Inbox:
     inbox = Inbox(station)
     if station.prices.file:
-        file = PriceFile(station.prices.file, LocalTime(station.station.timezone).zone)
+        file = PriceFile(station.prices.file, LocalTime(station.station.timezone))
         prices = file.poll()
         if prices is None:
             raise InputError(file.problem)

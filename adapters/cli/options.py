@@ -18,7 +18,7 @@ class PolicyName(StrEnum):
     ORACLE = "oracle"
 
 
-def _day(text: str) -> date:
+def parse_day(text: str) -> date:
     try:
         day = date.fromisoformat(text)
     except ValueError:
@@ -42,10 +42,12 @@ StationFile = Annotated[Path, typer.Argument(metavar="STATION.toml", show_defaul
 RecordingFolder = Annotated[Path, typer.Argument(metavar="RECORDING", show_default=False)]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 FirstDay = Annotated[
-    date | None, typer.Option("--from", parser=_day, metavar="DATE", help="The first local day.")
+    date | None,
+    typer.Option("--from", parser=parse_day, metavar="DATE", help="The first local day."),
 ]
 StopDay = Annotated[
-    date | None, typer.Option("--to", parser=_day, metavar="DATE", help="The day after the last.")
+    date | None,
+    typer.Option("--to", parser=parse_day, metavar="DATE", help="The day after the last."),
 ]
 HoldGaps = Annotated[
     bool, typer.Option("--hold-gaps", help="Hold the last sample through gaps in the recording.")

@@ -2,22 +2,24 @@
 
 import csv
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from adapters.files.atomic import replacing_files_in
 from adapters.files.stamps import iso_stamps
-from adapters.files.table import Table
+from adapters.tables import Table
 from config import InputError, Station
 from config.section import ID_PATTERN, ID_RULE
 from controller import Vehicle
 from controller.local_time import LocalTime
+from controller.units import Floats
 from twin import Recording, Series, Session
 
 SYNTHETIC_MARK = "SYNTHETIC.txt"
+MOST_AMOUNT = 10_000  # kW or kWh, for one vehicle
 SESSIONS_FILE = "sessions.csv"
 SESSION_COLUMNS = (
     *("session", "charger", "kind", "arrival", "departure", "declared_departure"),
@@ -41,74 +43,127 @@ PRICES = SeriesFile("prices.csv", "price_per_mwh", -100_000, 1_000_000, 3600)
 
 def read_recording(folder: Path | str, station: Station, *, hold_gaps: bool = False) -> Recording:
     """Irradiance and sessions may be missing if the station has no PV or no chargers."""
-    folder, zone = Path(folder), ZoneInfo(station.station.timezone)
+    folder, local = Path(folder), LocalTime(station.station.timezone)
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; a recording is a folder of CSV files")
     train_kw, price_per_mwh = (
-        read_series(folder / kind.name, kind, zone, hold_gaps) for kind in (TRAIN, PRICES)
+        read_series(folder / kind.name, kind, local, hold_gaps) for kind in (TRAIN, PRICES)
     )
     ghi_w_m2, sessions = None, None
     if station.has_pv or (folder / IRRADIANCE.name).exists():
-        ghi_w_m2 = read_series(folder / IRRADIANCE.name, IRRADIANCE, zone, hold_gaps)
+        ghi_w_m2 = read_series(folder / IRRADIANCE.name, IRRADIANCE, local, hold_gaps)
     if station.has_chargers or (folder / SESSIONS_FILE).exists():
-        sessions = _read_sessions(folder / SESSIONS_FILE, zone)
+        sessions = read_sessions(folder / SESSIONS_FILE, local)
     synthetic = (folder / SYNTHETIC_MARK).exists()
     return Recording(train_kw, price_per_mwh, ghi_w_m2, sessions or (), synthetic)
 
 
-def read_series(path: Path, kind: SeriesFile, zone: ZoneInfo, hold_gaps: bool = False) -> Series:
-    """Rows may be in any order, and may repeat as long as they agree."""
-    table = Table(path, ("time", kind.column))
-    if not len(table):
+def _own_table(path: Path, names: Sequence[str]) -> tuple[Table, list[int]]:
+    table = Table(path, strict=True)
+    for name in names:
+        if len(table.named(name)) != 1:
+            table.refuse_header(f"{'more than one' if table.named(name) else 'no'} column '{name}'")
+    columns = [table.named(name)[0] for name in names]
+    if names[0] == "time" and table.holds_clocks(columns[0]) and columns[0]:
+        columns[0] -= 1  # a spreadsheet has put the date in a column of its own
+    table.load(columns)
+    return table, columns
+
+
+def read_series(
+    path: Path, kind: SeriesFile, local: LocalTime | None, hold_gaps: bool = False
+) -> Series:
+    table, (time, value) = _own_table(path, ("time", kind.column))
+    if not table.kept().any():
         raise InputError(f"{path}: no rows under the header")
-    times_s = table.times_s("time", zone, in_order=True)
-    values = table.numbers(kind.column, kind.low, kind.high)
-    unique_s, first, inverse = np.unique(times_s, return_index=True, return_inverse=True)
-    table.refuse(values != values[first][inverse], "time", "appears twice, with different values")
-    return Series(str(path), unique_s, values[first], np.inf if hold_gaps else kind.longest_hold_s)
+    times_s, values = table.times_s([time], local)[0], table.numbers(value)
+    times_s, values = checked_samples(table, kind, (time, value), times_s, values)
+    return Series(str(path), times_s, values, np.inf if hold_gaps else kind.longest_hold_s)
 
 
-def _read_sessions(path: Path, zone: ZoneInfo) -> tuple[Session, ...]:
-    table = Table(path, SESSION_COLUMNS)
-    if not len(table):
+def checked_samples(
+    table: Table, kind: SeriesFile, columns: tuple[int, int], times_s: Floats, values: Floats
+) -> tuple[Floats, Floats]:
+    """In order and in range. Rows may repeat as long as they agree."""
+    outside = (values < kind.low) | (values > kind.high)
+    range_text = f"is outside {kind.low:g} to {kind.high:g} as {kind.column}"
+    table.check(outside, columns[1], f"{range_text}; is the unit right?")
+    rows = np.flatnonzero(table.kept())
+    _, first, inverse = np.unique(times_s[rows], return_index=True, return_inverse=True)
+    earlier = np.arange(len(table))
+    earlier[rows] = rows[first][inverse]
+    differs = table.kept() & (values != values[earlier])
+    table.check(differs, columns[0], "appears twice, with different values")
+    table.check(
+        np.isin(earlier, earlier[differs]), columns[0], "appears twice, with different values"
+    )
+    table.excuse(earlier != np.arange(len(table)), "repeats an earlier row")
+    unique = rows[first][table.kept()[rows[first]]]
+    return times_s[unique], values[unique]
+
+
+def read_sessions(path: Path, local: LocalTime | None) -> tuple[Session, ...]:
+    table, found = _own_table(path, SESSION_COLUMNS)
+    if not table.kept().any():
         return ()
-    for column in ("session", "charger", "kind"):
+    at = dict(zip(SESSION_COLUMNS, found, strict=True))
+    for column in found[:3]:
         unsafe = np.array([not re.fullmatch(ID_PATTERN, name) for name in table.text(column)])
-        table.refuse(unsafe, column, f"should be {ID_RULE}")
-    arrival_s, departure_s = (table.times_s(column, zone) for column in ("arrival", "departure"))
-    declared_s = table.times_s("declared_departure", zone, optional=True)
-    amounts = [table.numbers(column, 0, 10_000) for column in SESSION_COLUMNS[6:]]
+        table.check(unsafe, column, f"should be {ID_RULE}")
+    arrival_s, departure_s, declared_s = table.times_s(found[3:6], local, optional=found[5])
+    amounts = [table.numbers(column) for column in found[6:]]
+    for column, amount in zip(found[6:], amounts, strict=True):
+        table.check(
+            (amount < 0) | (amount > MOST_AMOUNT), column, "is out of range; is the unit right?"
+        )
     _, nominal_kw, max_kw, min_kw = amounts
-    table.refuse(departure_s < arrival_s, "departure", "is before the arrival")
-    table.refuse(declared_s < arrival_s, "declared_departure", "is before the arrival")
-    table.refuse(nominal_kw <= 0, "nominal_kw", "must be above 0")
-    table.refuse(nominal_kw > max_kw, "nominal_kw", "is above max_kw")
-    table.refuse(min_kw > max_kw, "min_kw", "is above max_kw")
+    table.check(departure_s < arrival_s, at["departure"], "is before the arrival")
+    table.check(declared_s < arrival_s, at["declared_departure"], "is before the arrival")
+    table.check(nominal_kw <= 0, at["nominal_kw"], "must be above 0")
+    table.check(nominal_kw > max_kw, at["nominal_kw"], "is above max_kw")
+    table.check(min_kw > max_kw, at["min_kw"], "is above max_kw")
 
     declared = [None if np.isnan(time_s) else time_s for time_s in declared_s.tolist()]
-    fields = (table.text("session"), table.text("charger"), arrival_s.tolist(), declared)
+    fields = (table.text(at["session"]), table.text(at["charger"]), arrival_s.tolist(), declared)
     vehicles = map(Vehicle, *fields, *(amount.tolist() for amount in amounts))
-    return _without_clashes(
-        table, list(map(Session, vehicles, departure_s.tolist(), table.text("kind")))
-    )
+    sessions = map(Session, vehicles, departure_s.tolist(), table.text(at["kind"]))
+    kept = table.kept()
+    return _without_clashes(table, {row: s for row, s in enumerate(sessions) if kept[row]})
 
 
-def _without_clashes(table: Table, sessions: list[Session]) -> tuple[Session, ...]:
+def _without_clashes(table: Table, by_row: dict[int, Session]) -> tuple[Session, ...]:
     """By arrival, without repeated rows. A name or a charger that is used twice is an error."""
     by_name: dict[str, Session] = {}
     last_on: dict[str, Session] = {}
-    rows = sorted(enumerate(sessions), key=lambda x: (x[1].vehicle.arrival_s, x[1].departure_s))
+    rows = sorted(by_row.items(), key=lambda x: (x[1].vehicle.arrival_s, x[1].departure_s))
     for row, session in rows:
         vehicle = session.vehicle
         if by_name.get(vehicle.session) == session:
             continue
         if vehicle.session in by_name:
-            table.fail(row, "session", "appears twice, with different values")
+            table.leave_out(
+                row, f"session '{vehicle.session}' appears twice, with different values"
+            )
         before = last_on.get(vehicle.charger)
         if before and before.departure_s > vehicle.arrival_s:
-            table.fail(row, "charger", f"is still taken by session {before.vehicle.session}")
+            taken = f"is still taken by session {before.vehicle.session}"
+            table.leave_out(row, f"charger '{vehicle.charger}' {taken}")
         by_name[vehicle.session] = last_on[vehicle.charger] = session
     return tuple(sorted(by_name.values(), key=lambda s: (s.vehicle.arrival_s, s.vehicle.session)))
+
+
+def write_series(path: Path, kind: SeriesFile, series: Series, local: LocalTime) -> None:
+    rows = zip(iso_stamps(local, series.times_s), series.values.tolist(), strict=True)
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f"time,{kind.column}\n")
+        file.writelines(f"{stamp},{value:.10g}\n" for stamp, value in rows)
+
+
+def write_sessions(path: Path, sessions: Iterable[Session], local: LocalTime) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(SESSION_COLUMNS)
+        writer.writerows(_session_row(session, local) for session in sessions)
 
 
 def write_recording(folder: Path | str, recording: Recording, station: Station) -> None:
@@ -116,14 +171,8 @@ def write_recording(folder: Path | str, recording: Recording, station: Station) 
     folder, local = Path(folder), LocalTime(station.station.timezone)
     with replacing_files_in(folder) as scratch:
         for kind, series in zip((TRAIN, PRICES, IRRADIANCE), recording.series, strict=False):
-            rows = zip(iso_stamps(local, series.times_s), series.values.tolist(), strict=True)
-            with (scratch / kind.name).open("w", encoding="utf-8") as file:
-                file.write(f"time,{kind.column}\n")
-                file.writelines(f"{stamp},{value:.10g}\n" for stamp, value in rows)
-        with (scratch / SESSIONS_FILE).open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(SESSION_COLUMNS)
-            writer.writerows(_session_row(session, local) for session in recording.sessions)
+            write_series(scratch / kind.name, kind, series, local)
+        write_sessions(scratch / SESSIONS_FILE, recording.sessions, local)
         if recording.synthetic:
             (scratch / SYNTHETIC_MARK).write_text(
                 "railwatt generated this recording. It is synthetic: nothing in it was measured.\n"

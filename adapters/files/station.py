@@ -1,5 +1,7 @@
 """Reading a station file."""
 
+import math
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,10 +11,14 @@ from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from adapters.files.text import read_text
+from adapters.tables.numbers import AmbiguousNumberError, parse_numbers
 from config import InputError, Station
 from config.section import ID_RULE
 
 ENV_PREFIX = "RAILWATT_"
+LOCAL_NUMBER = re.compile(
+    r"(?m)^([ \t]*\w+[ \t]*=[ \t]*)(-?\d[\d.]*[,'\u2019][\d.,'\u2019]*\d)(?=[ \t]*(#|$))"
+)
 PATH_KEYS = {
     "service": ("state_dir",),
     "prices": ("file",),
@@ -39,7 +45,9 @@ def read_station(path: Path | str) -> Station:
 
 def parse_station(text: str, name: str, overrides: dict[str, Any] | None = None) -> Station:
     try:
-        return Station.model_validate(_merged(tomllib.loads(text), overrides or {}))
+        return Station.model_validate(
+            _merged(tomllib.loads(_with_plain_numbers(text, name)), overrides or {})
+        )
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
     except RecursionError:
@@ -50,6 +58,21 @@ def parse_station(text: str, name: str, overrides: dict[str, Any] | None = None)
         overridden = key in (overrides or {}).get(str(table), {})
         origin = f" (from {ENV_PREFIX}{table}__{key})".upper().replace("FROM", "from")
         raise InputError(f"{name}: {describe(first)}{origin if overridden else ''}") from None
+
+
+def _with_plain_numbers(text: str, name: str) -> str:
+    """A key's number may be written as in a table: 0,95 or 12'000."""
+
+    def plain(found: re.Match[str]) -> str:
+        try:
+            value = float(parse_numbers([found[2]], None, None)[0])
+        except AmbiguousNumberError:
+            line = text.count("\n", 0, found.start(2)) + 1
+            cause = f"{found[2]} may have decimals or thousands; write it without a comma"
+            raise InputError(f"{name}, line {line}: {cause}") from None
+        return found[0] if math.isnan(value) else f"{found[1]}{value!r}"
+
+    return LOCAL_NUMBER.sub(plain, text)
 
 
 def describe(error: ErrorDetails) -> str:
@@ -84,4 +107,6 @@ def _environment() -> dict[str, Any]:
 def _merged(base: Any, overrides: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(overrides, dict)):
         return overrides
-    return base | {key: _merged(base.get(key), value) for key, value in overrides.items()}
+    spelt = {key.lower(): key for key in base}
+    keys = {spelt.get(key, key): value for key, value in overrides.items()}
+    return base | {key: _merged(base.get(key), value) for key, value in keys.items()}

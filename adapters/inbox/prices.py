@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import time
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -50,8 +49,8 @@ def _seconds(wall: time) -> int:
 class PriceFile:
     """A recording's `prices.csv` that some other program keeps up to date."""
 
-    def __init__(self, path: Path, zone: ZoneInfo) -> None:
-        self._path, self._zone = path, zone
+    def __init__(self, path: Path, local: LocalTime) -> None:
+        self._path, self._local = path, local
         self._version: object = ()
         self.problem: str | None = None
 
@@ -66,7 +65,7 @@ class PriceFile:
             return None
         self._version = version
         try:
-            slots = read_series(self._path, PRICES, self._zone).slots
+            slots = read_series(self._path, PRICES, self._local).slots
         except InputError as error:
             self.problem = str(error)
             return None

@@ -47,7 +47,9 @@ class Client:
     def write(self, lines: list[str]) -> int:
         """Returns how many of them the server will never take."""
         try:
-            self._writer.write(self._influx.bucket, record="\n".join(lines), write_precision=SECONDS)
+            self._writer.write(
+                self._influx.bucket, record="\n".join(lines), write_precision=SECONDS
+            )
         except ApiException as error:
             if error.status in (*REFUSED_LINES, TOO_LARGE):
                 return self._sort_out(lines, error)

@@ -53,8 +53,8 @@ class Service:
             self.reporter.will,
         )
         self.commander = Commander(station, self.link, lockstep=lockstep)
-        zone = LocalTime(station.station.timezone).zone
-        self._price_file = PriceFile(station.prices.file, zone) if station.prices.file else None
+        local = LocalTime(station.station.timezone)
+        self._price_file = PriceFile(station.prices.file, local) if station.prices.file else None
         self.page_url: str | None = None
         self.last_turn: Turn | None = None
         self._alive_s = time.monotonic()

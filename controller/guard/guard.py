@@ -43,11 +43,11 @@ class Guard:
         )
 
         room_kw = least_load_kw + battery_kw - lowest_grid_kw
-        if intent.buy_per_kwh < 0:  # imports are paid for, so produce only what the limits need
+        if intent.buy_per_kwh < 0:  # imports are paid for, so produce only what peak and limit need
             needed_kw = (
                 net_kw + now.pv_kw + battery_kw - min(grid.import_limit_kw, allowed.charge_kw)
             )
-            room_kw = min(room_kw, needed_kw)
+            room_kw = min(room_kw, max(needed_kw, intent.pv_kw))
         pv_limit_kw = min(max(room_kw, 0.0), station.pv.rated_kw)
         uncaught_kw = max(now.braking_kw - regen_limit_kw, sold_kw)
         import_kw = net_kw + battery_kw + now.pv_kw - min(now.pv_kw, pv_limit_kw)

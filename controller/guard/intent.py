@@ -14,6 +14,7 @@ class Intent:
     until_s: float = math.inf
     uses_battery: bool = True
     battery_kw: float = 0.0
+    pv_kw: float = 0.0
     buy_per_kwh: float = 0.0
     sell_per_kwh: float = 0.0
     stored_value_per_kwh: float = 0.0
@@ -35,6 +36,7 @@ def intent_at(plan: Plan | None, time_s: float) -> Intent:
     return Intent(
         until_s,
         battery_kw=float(dispatch.battery_kw[slot]),
+        pv_kw=float(dispatch.pv_kw[slot]),
         buy_per_kwh=float(dispatch.buy_per_kwh[slot]),
         sell_per_kwh=float(dispatch.sell_per_kwh[slot]),
         stored_value_per_kwh=float(dispatch.stored_value_per_kwh[slot]),

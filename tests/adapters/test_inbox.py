@@ -181,7 +181,7 @@ def test_a_time_of_use_table():
 
 def test_a_watched_file_is_read_again_when_it_changes(tmp_path):
     path = tmp_path / "prices.csv"
-    watched = PriceFile(path, ZURICH.zone)
+    watched = PriceFile(path, ZURICH)
     assert watched.poll() is None
     assert "no such file" in watched.problem
     for version, price in enumerate(["50", "oops", "70"]):

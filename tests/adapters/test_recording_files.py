@@ -13,7 +13,7 @@ from twin import generate
 
 def read_prices(tmp_path, text, encoding="utf-8"):
     (tmp_path / "prices.csv").write_bytes(text.encode(encoding))
-    series = read_series(tmp_path / "prices.csv", PRICES, ZURICH.zone)
+    series = read_series(tmp_path / "prices.csv", PRICES, ZURICH)
     return series.times_s.tolist(), series.values.tolist()
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from controller import Situation
 from controller.optimise.program import Program
 from controller.plan import PlanningError
-from controller.policies.mpc.shaving import Shaving, Windows, needed_kwh
+from controller.policies.mpc.shaving import Shaving, Windows, needed_kwh, useful_kwh
 from controller.policies.paper import charging_schedule_kw
 from tests.support import MIDNIGHT, Played, decide, recording, series, station, stay, vehicle
 
@@ -71,6 +71,7 @@ def test_a_scenario_is_shaved_as_far_as_power_and_energy_allow():
     lowest_kw = Shaving(windows, station().battery).lowest_kw(np.array([[0.0, 400, 900]]))
     assert lowest_kw[0] == approx([3000, 2080, 2000])
     assert needed_kwh(np.array([10.0, -30, 50, 20, -5])).tolist() == [50, 40, 70, 20, 0]
+    assert useful_kwh(np.array([[10.0, -30, 50, 20]]), 45).tolist() == [[25, 15, 45, 20, 0]]
 
 
 @pytest.mark.parametrize("policy", ["mpc", "oracle"])
@@ -135,3 +136,10 @@ class TestPaperB:
     def test_the_load_limit_wins_on_both_branches(self):
         assert self.first_kw(peak_kw=100, room_kw=15).sum() == approx(15)
         assert self.first_kw(peak_kw=0, room_kw=15).sum() == approx(15)
+
+
+def test_the_oracle_keeps_pv_that_lowers_the_peak_at_a_negative_price():
+    # Curtailing 500 kW for an hour would earn 25, and cost 500 in demand charge.
+    billed = station(battery=None, pv={"rated_kw": 1000}, tariff={"demand_charge_per_kw": 1})
+    played = Played(billed, recording(train=2000, price=-50, ghi=500), "oracle", hours=1)
+    assert played.summary.grid_peak_kw == approx(1500)

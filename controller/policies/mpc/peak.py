@@ -11,7 +11,7 @@ import numpy as np
 from config import Station
 from controller.forecast.errors import spread_evenly
 from controller.policies.mpc.scenarios import Scenarios
-from controller.policies.mpc.shaving import Shaving, Windows, needed_kwh
+from controller.policies.mpc.shaving import Shaving, Windows, useful_kwh
 from controller.policies.mpc.tuning import Tuning
 from controller.records import Situation
 from controller.units import DAY_S, WINDOW_H, Floats
@@ -116,8 +116,8 @@ def reserves_kwh(
     def reserve_kwh(windows: Windows, quantile: float) -> Floats:
         drain_kwh = windows.drain_kwh(battery, level_kw, margin_kw)[:, 0]
         drain_kwh = np.where(excess_kwh > 0, np.maximum(drain_kwh, excess_kwh), drain_kwh)
-        need_kwh = np.quantile(needed_kwh(drain_kwh), quantile, axis=0)
-        held_kwh: Floats = np.minimum(battery.min_kwh + np.append(need_kwh, 0.0), battery.max_kwh)
+        need_kwh = useful_kwh(drain_kwh, battery.max_kwh - battery.min_kwh)
+        held_kwh: Floats = battery.min_kwh + np.quantile(need_kwh, quantile, axis=0)
         return held_kwh
 
     mean_kw = windows.import_kw.mean(axis=0)

@@ -45,6 +45,15 @@ def needed_kwh(drain_kwh: Floats) -> Floats:
     return need_kwh
 
 
+def useful_kwh(drain_kwh: Floats, capacity_kwh: float) -> Floats:
+    """[scenario, edge]: as `needed_kwh`, but energy that could not be carried along is no use."""
+    useful = np.zeros((drain_kwh.shape[1] + 1, len(drain_kwh)))
+    for window in range(drain_kwh.shape[1] - 1, -1, -1):
+        needed = np.maximum(useful[window + 1] + drain_kwh[:, window], 0.0)
+        useful[window] = np.minimum(needed, capacity_kwh)
+    return useful.T
+
+
 class Shaving:
     """Each scenario's best peak with foresight, as a function of the energy to start with."""
 

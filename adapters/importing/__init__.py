@@ -1,0 +1,1 @@
+"""`railwatt import`: from a publisher's export to a recording."""
