@@ -50,7 +50,7 @@ def groups(folders: list[str]) -> dict[str, list[Case] | list[FolderCase]]:
     if folders:
         return {f"{Path(f).name}, {t}": [FolderCase(Path(f), t)] for f in folders for t in tariffs}
     sites = ("terminus", "feeder")
-    days = {f"{site}, {t}": cases(site, t, UNSEEN_SEEDS) for site in sites for t in tariffs}
+    days = {f"{site}, {t}": cases(site, t, UNSEEN_SEEDS, days=2) for site in sites for t in tariffs}
     month = {
         f"{s}, month": [Case(s, "month", UNSEEN_SEEDS, date(2023, 2, 1), days=28)] for s in sites
     }

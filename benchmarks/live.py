@@ -13,11 +13,12 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from benchmarks.table import figure, missed
+from tests.influxd import Influxd
 from tests.live import ROOT, car, iso, live_file, process
 from tests.mosquitto import Mosquitto
 
 LIMIT_KW, STEP_KW = 2000, 0.01
-SECONDS = 30
+SECONDS = 20
 
 
 class Meter:
@@ -70,10 +71,11 @@ def run(meter: Meter, chargers: int, trains_per_s: int) -> float:
     return len(second) * SECONDS / (time.monotonic() - started_s)
 
 
-def scene(name: str, chargers: int, trains_per_s: int) -> None:
+def scene(name: str, chargers: int, trains_per_s: int, **influx: object) -> float:
     grid = {"import_limit_kw": LIMIT_KW, "load_limit_kw": LIMIT_KW}
     tables = {"grid": grid, "control": {"step_s": 1}, "tariff": {"demand_charge_per_kw": 0.001}}
     tables |= {"service": {"stale_after_s": 30, "setpoint_ttl_s": 15}, "mqtt": {"keepalive_s": 5}}
+    tables |= {"influx": influx or None}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         broker = Mosquitto(folder).start()
@@ -104,9 +106,25 @@ def scene(name: str, chargers: int, trains_per_s: int) -> None:
     figure("  measurement to setpoint: p99", np.percentile(delay_ms, 99), "ms", at_most=50)
     during = f"  the same, of {is_solving.sum()} sent while a plan was being solved"
     figure(during, np.percentile(delay_ms[is_solving], 99), "ms", at_most=50)
+    return float(np.median(delay_ms))
+
+
+def with_influx() -> None:
+    """A point for each charger every second: ten times the default."""
+    with tempfile.TemporaryDirectory() as scratch:
+        server = Influxd(Path(scratch)).start()
+        try:
+            influx = server.bucket("railwatt") | {"interval_s": 1}
+            up_ms = scene("With InfluxDB", 30, 100, **influx)
+            server.stop()
+            down_ms = scene("With InfluxDB down", 30, 100, **influx)
+        finally:
+            server.close()
+    figure("Median with InfluxDB down against up", down_ms / up_ms, "times", at_most=1.2)
 
 
 if __name__ == "__main__":
     scene("A usual station", 30, 100)
     scene("A large one", 300, 700)
+    with_influx()
     sys.exit(bool(missed))

@@ -71,13 +71,21 @@ class Case:
         )
 
 
-def cases(site: str, tariff: str, first_seed: int = 0) -> list[Case]:
+def cases(site: str, tariff: str, first_seed: int = 0, days: int = 3) -> list[Case]:
     """Four seasons: two days of history, negative prices, a clock change, and a plain week."""
     return [
-        Case(site, tariff, first_seed + 1, date(2023, 1, 18), history_days=2),
-        Case(site, tariff, first_seed + 2, date(2024, 5, 14), history_days=8, negative_prices=True),
-        Case(site, tariff, first_seed + 3, date(2022, 10, 30)),
-        Case(site, tariff, first_seed + 4, date(2025, 8, 19)),
+        Case(site, tariff, first_seed + 1, date(2023, 1, 18), days, history_days=2),
+        Case(
+            site,
+            tariff,
+            first_seed + 2,
+            date(2024, 5, 14),
+            days,
+            history_days=8,
+            negative_prices=True,
+        ),
+        Case(site, tariff, first_seed + 3, date(2022, 10, 30), days),
+        Case(site, tariff, first_seed + 4, date(2025, 8, 19), days),
     ]
 
 

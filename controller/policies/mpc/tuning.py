@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Tuning:
     # The demand peak
     scenario_peak: bool = True  # False: plan the peak on the mean forecast, and do not defend it
-    energy_share: float = 0.6  # without foresight, this much of the stored energy finds its use
+    energy_share: float = 0.5  # without foresight, this much of the stored energy finds its use
     reserve_margin: float = 0.2  # of the battery's power: the reserve is for a level so much lower
     reserve_quantile: float = 0.9  # of the energy that the scenarios need for it
     reserve_weight: float = 0.75  # of the price, for each kWh and hour below the reserve
