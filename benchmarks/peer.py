@@ -86,16 +86,21 @@ def main() -> None:
         started_s = time.perf_counter()
         cost = solve_here(task)
         ours.append((time.perf_counter() - started_s, cost))
-    # The first step is left out on both sides: it loads the solver, and EMHASS builds its model.
-    (our_s, our_cost), (their_s, their_cost) = (
-        np.array(x)[1:].T for x in (ours, json.loads(answer.stdout))
-    )
-    figure("railwatt: build and solve, median", 1000 * np.median(our_s), "ms")
-    figure(f"{PEER}: update and solve, median", 1000 * np.median(their_s), "ms")
-    figure("railwatt is faster by", np.median(their_s) / np.median(our_s), "times", at_least=75)
-    figure(
-        "Largest difference in cost", 100 * abs(our_cost / their_cost - 1).max(), "%", at_most=0.1
-    )
+    # The first step is left out on both sides, since it loads the solver.
+    our_s, our_cost = np.array(ours)[1:].T
+    figure("railwatt builds its model and solves: median", 1000 * np.median(our_s), "ms")
+    for way, answers in json.loads(answer.stdout).items():
+        their_s, their_cost = np.array(answers)[1:].T
+        figure(f"{PEER} {way} and solves: median", 1000 * np.median(their_s), "ms")
+        figure(
+            "  railwatt is faster by", np.median(their_s) / np.median(our_s), "times", at_least=75
+        )
+        figure(
+            "  largest difference in cost",
+            100 * abs(our_cost / their_cost - 1).max(),
+            "%",
+            at_most=0.1,
+        )
 
 
 if __name__ == "__main__":

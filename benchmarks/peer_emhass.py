@@ -30,6 +30,7 @@ async def optimiser(slots: int, vehicles: int) -> Optimization:
     config |= {key: config[key][:1] * vehicles for key in per_load}
     config |= {
         "optimization_time_step": 10,
+        "lp_solver_mip_rel_gap": 0.001,  # its default of 1 % misses the same objective
         "number_of_deferrable_loads": vehicles,
         "nominal_power_of_deferrable_loads": [11_000.0] * vehicles,
         "treat_deferrable_load_as_semi_cont": [False] * vehicles,
@@ -70,5 +71,13 @@ def solve(solver: Optimization, task: dict[str, Any]) -> tuple[float, float]:
 
 if __name__ == "__main__":
     tasks = json.load(sys.stdin)
-    shared = asyncio.run(optimiser(len(tasks[0]["buy"]), len(tasks[0]["first"])))
-    json.dump([solve(shared, task) for task in tasks], sys.stdout)
+
+    def fresh() -> Optimization:
+        return asyncio.run(optimiser(len(tasks[0]["buy"]), len(tasks[0]["first"])))
+
+    shared = fresh()
+    kept = [solve(shared, task) for task in tasks]
+    json.dump(
+        {"keeps its model": kept, "builds its model": [solve(fresh(), t) for t in tasks]},
+        sys.stdout,
+    )

@@ -108,7 +108,7 @@ class Program:
         integer = self._integer_mask()
         try:
             values, duals = _run_highs(sparsity, inputs, integer, highs_options)
-        except PlanningError:  # about one in 5,000 ends just outside a tolerance without presolve
+        except PlanningError:  # without presolve and scaling, a few end just outside a tolerance
             values, duals = _run_highs(
                 sparsity, inputs, integer, highs_options | {"presolve": "on"}
             )
@@ -144,8 +144,10 @@ def _run_highs(
     sparsity: Any, inputs: dict[str, Floats], integer: Bools, highs_options: dict[str, Any]
 ) -> tuple[Floats, Floats]:
     height, width = sparsity.shape
-    # Presolve costs more than it saves on the small programs of a control step.
-    highs = {"output_flag": False, "threads": 1, "presolve": "on" if integer.any() else "off"}
+    highs: dict[str, Any] = {"output_flag": False, "threads": 1}
+    if not integer.any() and highs_options.get("presolve") != "on":
+        # Both cost more than they save on the small programs of a control step.
+        highs |= {"presolve": "off", "simplex_scale_strategy": 0}
     options: dict[str, Any] = {"highs": highs | highs_options, "error_on_fail": False}
     if integer.any():
         options["discrete"] = integer.tolist()
