@@ -18,7 +18,9 @@ class Promise(NamedTuple):
         return self.start_s + self.target_kwh / self.kwh_per_s
 
     def owed_kwh(self, time_s: float) -> float:
-        return min(max((time_s - self.start_s) * self.kwh_per_s, 0.0), self.target_kwh)
+        # The guard calls this for each vehicle, and min and max are slow.
+        ramp_kwh = (time_s - self.start_s) * self.kwh_per_s
+        return 0.0 if ramp_kwh < 0 else ramp_kwh if ramp_kwh < self.target_kwh else self.target_kwh
 
     def due_s(self, held_kwh: float) -> float:
         """When a vehicle that holds this much has to be charging again."""

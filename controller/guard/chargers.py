@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 
 from config.plant import Charging
 from controller.following import probe_kw
 from controller.guard.intent import Intent
-from controller.promise import promise_to
+from controller.promise import Promise, promise_to
 from controller.records import Situation, Vehicle
 from controller.units import HOUR_S
 
 NOTHING_KW = 1e-4
 DUE_SOON_S = 1800  # a vehicle that would have to start again this soon is not stopped
+_TERMS = attrgetter("arrival_s", "declared_departure_s", "energy_kwh", "nominal_kw", "max_kw")
 
 
 @dataclass(slots=True)
@@ -40,11 +42,12 @@ class ChargerSharing:
     def __init__(self, charging: Charging) -> None:
         self._charging = charging
         self._switched: dict[str, tuple[bool, float]] = {}  # by session: on, and since when
+        self._promises: dict[str, tuple[object, Promise]] = {}  # by charger
 
     def share(self, now: Situation, intent: Intent, limit_kw: float, cap_kw: float) -> Shares:
         """Promises may use `limit_kw`; all other charging has to fit under `cap_kw`."""
         claims = [self._claim(vehicle, now, intent) for vehicle in now.vehicles]
-        claims.sort(key=lambda claim: claim.rank)
+        claims.sort(key=attrgetter("rank"))
         left_kw = _grant([(c, c.needed_kw) for c in claims if c.needed_kw], limit_kw)
         # A vehicle inside its minimum on time keeps its floor, whatever the plan's cap.
         left_kw = _grant([(c, c.vehicle.min_kw) for c in claims if c.rank[0] < 0], left_kw)
@@ -59,28 +62,28 @@ class ChargerSharing:
         limits_kw, most_kw, least_kw = {}, 0.0, 0.0
         for claim in claims:
             limits_kw[claim.vehicle.charger] = claim.granted_kw
-            most_kw += min(claim.granted_kw, claim.filling_kw)
-            least_kw += min(claim.granted_kw * claim.taken_share, claim.filling_kw)
+            if claim.granted_kw:
+                most_kw += min(claim.granted_kw, claim.filling_kw)
+                least_kw += min(claim.granted_kw * claim.taken_share, claim.filling_kw)
         return Shares(limits_kw, most_kw, least_kw)
 
     def _claim(self, vehicle: Vehicle, now: Situation, intent: Intent) -> _Claim:
-        efficiency = self._charging.efficiency
-        kwh_per_kw = efficiency * now.hold_s / HOUR_S
+        kwh_per_kw = self._charging.efficiency * now.hold_s / HOUR_S
         filling_kw = vehicle.missing_kwh / kwh_per_kw
         if filling_kw < NOTHING_KW:
             return _Claim(vehicle)
         able_kw = now.able_kw.get(vehicle.session)
         most_kw = vehicle.max_kw if able_kw is None else probe_kw(vehicle, able_kw)
         taken_share = 1.0 if able_kw is None else able_kw / most_kw
-        promise = promise_to(vehicle, efficiency, able_kw)
+        promise = self._promise(vehicle, able_kw)
         behind_kwh = promise.owed_kwh(now.time_s + now.hold_s) - vehicle.delivered_kwh
-        needed_kw = min(behind_kwh / kwh_per_kw / taken_share, most_kw)
-        needed_kw = needed_kw if needed_kw > NOTHING_KW else 0.0
+        needed_kw = behind_kwh / kwh_per_kw / taken_share
+        needed_kw = min(needed_kw, most_kw) if needed_kw > NOTHING_KW else 0.0
 
         planned_kw = vehicle.nominal_kw
         if intent.charging_kw is not None:
             planned_kw = intent.charging_kw.get(vehicle.session, 0.0) / taken_share
-        planned_kw = min(planned_kw, most_kw)
+        planned_kw = planned_kw if planned_kw < most_kw else most_kw
         wanted_kw, hold = _rounded_kw(vehicle, planned_kw, filling_kw), 0
         due_s = promise.due_s(vehicle.delivered_kwh)
         if intent.charging_as_planned:
@@ -89,10 +92,19 @@ class ChargerSharing:
             wanted_kw, hold = self._steadied(vehicle, wanted_kw, now.time_s, due_s)
         # Time lost before a declared departure is lost for good; others can catch up later.
         rank = (hold, due_s if vehicle.declared_departure_s is None else due_s - HOUR_S)
-        wanted_kw = max(wanted_kw, needed_kw)
+        wanted_kw = wanted_kw if wanted_kw > needed_kw else needed_kw
         return _Claim(
             vehicle, rank, needed_kw, planned_kw, wanted_kw, most_kw, filling_kw, taken_share
         )
+
+    def _promise(self, vehicle: Vehicle, able_kw: float | None) -> Promise:
+        """Kept while its terms stay the same."""
+        terms = (_TERMS(vehicle), able_kw)
+        kept = self._promises.get(vehicle.charger)
+        if kept is None or kept[0] != terms:
+            promise = promise_to(vehicle, self._charging.efficiency, able_kw)
+            kept = self._promises[vehicle.charger] = (terms, promise)
+        return kept[1]
 
     def _steadied(
         self, vehicle: Vehicle, wanted_kw: float, time_s: float, due_s: float
@@ -115,11 +127,13 @@ class ChargerSharing:
                 before = self._switched.get(session, (False, -math.inf))
                 switched[session] = before if before[0] == on else (on, time_s)
         self._switched = switched
+        if len(self._promises) > 2 * len(claims):
+            self._promises.clear()
 
 
 def _rounded_kw(vehicle: Vehicle, planned_kw: float, filling_kw: float) -> float:
     """Nothing or at least the floor, whichever is nearer."""
-    if planned_kw < max(min(vehicle.min_kw, filling_kw) / 2, NOTHING_KW):
+    if planned_kw < NOTHING_KW or 2 * planned_kw < min(vehicle.min_kw, filling_kw):
         return 0.0
     return max(planned_kw, vehicle.min_kw)
 
@@ -128,11 +142,12 @@ def _grant(requests: list[tuple[_Claim, float]], left_kw: float) -> float:
     """Switch on as many as fit at their floors, then top them up in order."""
     admitted = []
     for claim, power_kw in requests:
-        floor_kw = max(claim.vehicle.min_kw - claim.granted_kw, 0.0)
-        if floor_kw <= left_kw + 1e-9:
-            claim.granted_kw = max(claim.granted_kw, claim.vehicle.min_kw)
-            left_kw -= floor_kw
-            admitted.append((claim, power_kw))
+        floor_kw = claim.vehicle.min_kw - claim.granted_kw
+        if floor_kw > 0:
+            if floor_kw > left_kw + 1e-9:
+                continue
+            claim.granted_kw, left_kw = claim.vehicle.min_kw, left_kw - floor_kw
+        admitted.append((claim, power_kw))
     for claim, power_kw in admitted:
         more_kw = min(power_kw - claim.granted_kw, left_kw)
         if more_kw > NOTHING_KW:

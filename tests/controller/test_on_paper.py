@@ -143,3 +143,10 @@ def test_the_oracle_keeps_pv_that_lowers_the_peak_at_a_negative_price():
     billed = station(battery=None, pv={"rated_kw": 1000}, tariff={"demand_charge_per_kw": 1})
     played = Played(billed, recording(train=2000, price=-50, ghi=500), "oracle", hours=1)
     assert played.summary.grid_peak_kw == approx(1500)
+
+
+def test_a_demand_charge_that_is_cheaper_than_wear_is_not_fought():
+    # A kWh less in the peak window saves 4 * 0.001, and wears 1.
+    site = station(tariff={"demand_charge_per_kw": 0.001}, battery={"wear_cost_per_kwh": 1})
+    played = Played(site, recording(train=series(2000 + np.arange(1440.0), 60)), hours=0.5)
+    assert not played["battery_kw"].any()

@@ -32,6 +32,10 @@ class PeakTargets:
     cycle_cost_per_kwh: float = 0.0  # wear and losses
     scarcity_per_kwh: float = 0.0  # what later peaks gain from a kWh that is not discharged now
 
+    @property
+    def shaving_pays(self) -> bool:
+        return self.peak_cost_per_kwh > self.cycle_cost_per_kwh
+
 
 class PeakProblem:
     """Arrays are [scenario, option], where an option is a level for the running window."""

@@ -79,6 +79,7 @@ class Mpc:
         if station.tariff.demand_charge_per_kw and tuning.scenario_peak:
             problem = PeakProblem(station, now, scenarios, horizon.typical_price_per_kwh)
             targets = problem.solve(end_s, tuning.energy_share)
+        if targets.shaving_pays:
             in_period = scenarios.edges_s[:-1] < end_s
             level_kw = np.where(in_period, targets.period_kw, targets.next_period_kw)
         return _Stance(
@@ -132,7 +133,7 @@ class Mpc:
     def _defence(
         self, now: Situation, outlook: Outlook, plan: Plan, targets: PeakTargets
     ) -> WindowDefence | None:
-        if not (self._station.tariff.demand_charge_per_kw and self._tuning.scenario_peak):
+        if not targets.shaving_pays:
             return None
         assert plan.dispatch is not None
         end_s = floor_to(now.time_s, WINDOW_S) + WINDOW_S
