@@ -8,6 +8,8 @@ import numpy as np
 
 from controller.units import Floats
 
+MOST_EDGES = 30_000  # three weeks by the minute
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Slots:
@@ -43,6 +45,8 @@ class Slots:
     def updated(self, newer: "Slots") -> "Slots":
         """These slots, with `newer` laid over them."""
         edges_s = np.unique(np.concatenate([self.start_s, self.end_s, newer.start_s, newer.end_s]))
+        if edges_s.size > MOST_EDGES:  # ever finer slots must not fill the memory
+            return newer
         value = newer.at(edges_s[:-1])
         value = np.where(np.isnan(value), self.at(edges_s[:-1]), value)
         known = ~np.isnan(value)

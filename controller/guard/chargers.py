@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import NamedTuple
 
 from config.plant import Charging
 from controller.following import probe_kw
@@ -29,6 +30,14 @@ class _Claim:
     granted_kw: float = 0.0
 
 
+class Room(NamedTuple):
+    """What all chargers together may be given."""
+
+    promised_kw: float  # for promises, with the battery flat out if need be
+    planned_kw: float  # for all other charging
+    unaided_kw: float  # within the limits, without the battery
+
+
 @dataclass(frozen=True, slots=True)
 class Shares:
     limits_kw: dict[str, float]
@@ -44,19 +53,22 @@ class ChargerSharing:
         self._switched: dict[str, tuple[bool, float]] = {}  # by session: on, and since when
         self._promises: dict[str, tuple[object, Promise]] = {}  # by charger
 
-    def share(self, now: Situation, intent: Intent, limit_kw: float, cap_kw: float) -> Shares:
-        """Promises may use `limit_kw`; all other charging has to fit under `cap_kw`."""
+    def share(self, now: Situation, intent: Intent, room: Room) -> Shares:
         claims = [self._claim(vehicle, now, intent) for vehicle in now.vehicles]
         claims.sort(key=attrgetter("rank"))
-        left_kw = _grant([(c, c.needed_kw) for c in claims if c.needed_kw], limit_kw)
+        left_kw = _grant([(c, c.needed_kw) for c in claims if c.needed_kw], room.promised_kw)
         # A vehicle inside its minimum on time keeps its floor, whatever the plan's cap.
         left_kw = _grant([(c, c.vehicle.min_kw) for c in claims if c.rank[0] < 0], left_kw)
-        left_kw -= limit_kw - min(cap_kw, limit_kw)
+        left_kw -= room.promised_kw - min(room.planned_kw, room.promised_kw)
         left_kw = _grant([(c, c.wanted_kw) for c in claims if c.wanted_kw > c.granted_kw], left_kw)
         # What the plan meant for a vehicle that rests goes to those that are on.
         unused_kw = min(sum([c.planned_kw - c.granted_kw for c in claims]), left_kw)
         if unused_kw > NOTHING_KW and not intent.charging_as_planned:
             _grant([(c, min(c.most_kw, c.filling_kw)) for c in claims if c.granted_kw], unused_kw)
+        if now.able_kw:  # what nobody else can use stays on offer to those that fall behind
+            lagging = [c for c in claims if c.needed_kw and c.vehicle.session in now.able_kw]
+            spare_kw = room.unaided_kw - sum(claim.granted_kw for claim in claims)
+            _grant([(claim, claim.vehicle.nominal_kw) for claim in lagging], spare_kw)
         self._remember(claims, now.time_s)
 
         limits_kw, most_kw, least_kw = {}, 0.0, 0.0
@@ -64,7 +76,8 @@ class ChargerSharing:
             limits_kw[claim.vehicle.charger] = claim.granted_kw
             if claim.granted_kw:
                 most_kw += min(claim.granted_kw, claim.filling_kw)
-                least_kw += min(claim.granted_kw * claim.taken_share, claim.filling_kw)
+                taken_kw = min(claim.granted_kw, claim.most_kw) * claim.taken_share
+                least_kw += min(taken_kw, claim.filling_kw)
         return Shares(limits_kw, most_kw, least_kw)
 
     def _claim(self, vehicle: Vehicle, now: Situation, intent: Intent) -> _Claim:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from config import Station
 from controller.guard.battery import Corridor, Reach, battery_powers_kw, reach, return_to_band_kw
-from controller.guard.chargers import ChargerSharing, Shares
+from controller.guard.chargers import ChargerSharing, Room, Shares
 from controller.guard.intent import Intent, intent_at
 from controller.guard.window import Allowance, allowance
 from controller.plan import Plan, WindowDefence
@@ -88,7 +88,8 @@ class Guard:
         limit_kw = max(min(load_room_kw, import_room_kw + sure_kw), 0.0)
         window_room_kw = import_room_kw - grid.import_limit_kw + allowed.spare_kw + sure_kw
         cap_kw = min(import_room_kw + planned_kw, window_room_kw, intent.charger_cap_kw)
-        return self._chargers.share(now, intent, limit_kw, cap_kw)
+        unaided_kw = min(load_room_kw, import_room_kw)
+        return self._chargers.share(now, intent, Room(limit_kw, cap_kw, unaided_kw))
 
     def _braking_for_the_bus_kw(self, now: Situation, intent: Intent, room_kw: float) -> float:
         """Braking power that earns more through the converter than in the battery."""

@@ -211,14 +211,21 @@ def test_a_car_that_draws_96_percent_still_gets_its_promise(declared_h):
     assert played.charging("car").sum() / 60 == approx(30, abs=0.05)
 
 
-@pytest.mark.parametrize(("taken_kw", "offered_kw"), [(3.0, 3.0 / 0.9), (0.0, 1.0)])
+@pytest.mark.parametrize(("taken_kw", "offered_kw"), [(3.0, 3.0 / 0.9), (0.0, 3.0)])
 def test_power_that_a_car_leaves_unused_goes_to_another(taken_kw, offered_kw):
     controller = Controller(station(grid={"load_limit_kw": 14}))
     first, second = vehicle("a", most=11), vehicle("b", at_h=0, most=11)
     assert controller.step(seen(vehicles=(first, second))).charger_limits_kw == {"a": 11, "b": 3}
     cars = (replace(first, power_kw=taken_kw), replace(second, power_kw=3))
     limits_kw = controller.step(seen(60, vehicles=cars)).charger_limits_kw
-    assert limits_kw == approx({"a": offered_kw, "b": min(14 - offered_kw, 11)})
+    assert limits_kw == approx({"a": offered_kw, "b": 14 - offered_kw})
+
+
+def test_a_sleeping_car_keeps_its_offer_while_there_is_room():
+    controller = Controller(station())
+    for minute in range(3):
+        limits_kw = controller.step(seen(60 * minute, vehicles=(vehicle(),))).charger_limits_kw
+    assert limits_kw == {"car": 11}
 
 
 def test_a_tapering_car_is_followed_down_while_the_limit_stays_used():
