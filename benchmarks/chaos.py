@@ -145,7 +145,9 @@ class Trial:
                 stored_kwh = dict(database.execute("SELECT session, delivered_kwh FROM sessions"))
         except (sqlite3.Error, TypeError):  # nothing has been stored yet
             return
-        elapsed_s = tally["counted_until_s"] - tally["window_start_s"]
+        # The service may be up a few seconds before the twin, but then has nothing to count.
+        since_s = max(tally["window_start_s"], self.plant.scenario.start_s - 1)
+        elapsed_s = max(tally["counted_until_s"] - since_s, 0)
         metered_kwh = self.plant.meter.windows_kw.get(tally["window_start_s"], 0.0) / 4
         self.overcount_s = max(self.overcount_s, tally["window_measured_s"] - elapsed_s)
         self.overcount_kwh = max(self.overcount_kwh, tally["window_kwh"] - metered_kwh)

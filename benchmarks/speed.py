@@ -43,7 +43,8 @@ def parked_fleet(count: int, start_s: float) -> tuple[Session, ...]:
     return tuple(sessions)
 
 
-def step_times_ms(vehicles: int, hours: float) -> tuple[np.ndarray, np.ndarray]:
+def step_times_ms(vehicles: int, hours: float) -> np.ndarray:
+    """For each step: the plan, the guard's first decision on it, and its next."""
     station = example_station(**PEAK)
     recording = generate(station, START - timedelta(days=HISTORY_DAYS), HISTORY_DAYS + 1)
     start_s = Scenario(station, recording, START).start_s + 6 * HOUR_S
@@ -57,11 +58,12 @@ def step_times_ms(vehicles: int, hours: float) -> tuple[np.ndarray, np.ndarray]:
         controller.adopt(controller.policy.plan(now))
         planned_s = time.perf_counter()
         setpoints = controller.decide(now)
-        marks_s.append((started_s, planned_s, time.perf_counter()))
+        decided_s = time.perf_counter()
+        controller.decide(now)  # as on each further measurement until the next plan
+        marks_s.append((started_s, planned_s, decided_s, time.perf_counter()))
         plant.commands.hear(setpoints)
         plant.advance()
-    plan_ms, guard_ms = 1000 * np.diff(marks_s).T
-    return plan_ms, guard_ms
+    return 1000 * np.diff(marks_s).T
 
 
 def replay_cost(days: int, train_step_s: int, history_days: int) -> tuple[float, float]:
@@ -102,12 +104,12 @@ def main() -> None:
     ten_s, ten_mb = replay_cost(10, 60, 14)
     figure("Ten days against one: CPU", ten_s / day_s, "times", at_most=10)
     figure("Ten days against one: memory", ten_mb / day_mb, "times", at_most=1.25)
-    plan_ms, guard_ms = step_times_ms(30, 4)
+    plan_ms, first_ms, guard_ms = step_times_ms(30, 4)
     figure("A step with 30 vehicles: median", np.median(plan_ms), "ms", at_most=15)
     figure("A step with 30 vehicles: p99", np.percentile(plan_ms, 99), "ms", at_most=60)
     figure("The guard with 30 vehicles: median", np.median(guard_ms), "ms", at_most=0.2)
-    figure("The guard with 30 vehicles: p99", np.percentile(guard_ms, 99), "ms")
-    plan_ms, _ = step_times_ms(300, 2)
+    figure("  its first decision on a new plan: median", np.median(first_ms), "ms", at_most=0.2)
+    plan_ms, *_ = step_times_ms(300, 2)
     figure("A step with 300 vehicles: median", np.median(plan_ms), "ms", at_most=200)
     figure("A step with 300 vehicles: p99", np.percentile(plan_ms, 99), "ms", at_most=200)
 

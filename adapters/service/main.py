@@ -1,6 +1,7 @@
 """Starting and stopping the service."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -45,6 +46,8 @@ async def serve(
         log.info(
             "started", extra=facts | {"shadow": station.service.shadow, "page": service.page_url}
         )
+        gc.freeze()  # a full collection would stall the loop over all that was imported
+        stack.callback(gc.unfreeze)
         notify("READY=1")
         try:
             await clock.run(stop)
