@@ -6,8 +6,9 @@ EMHASS is installed from PyPI into benchmarks/.peers on the first run.
 import json
 import subprocess
 import sys
-import time
+import timeit
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from twin import generate
 from twin.scenario import Scenario
 
 PEER = "emhass==0.18.7"
+REPEATS = 50
 HERE = Path(__file__).parent
 SLOTS, SLOT_S, VEHICLES, STEPS = 144, 600, 30, 8
 STATION = example_station(tariff={"import_fee_per_kwh": 0.04}, charging={"efficiency": 1})
@@ -83,9 +85,9 @@ def main() -> None:
     )
     ours = []
     for task in tasks:
-        started_s = time.perf_counter()
-        cost = solve_here(task)
-        ours.append((time.perf_counter() - started_s, cost))
+        # One solve is so short that any hiccup of the machine would decide the figure.
+        spent_s = timeit.repeat(partial(solve_here, task), number=1, repeat=REPEATS)
+        ours.append((np.median(spent_s), solve_here(task)))
     # The first step is left out on both sides, since it loads the solver.
     our_s, our_cost = np.array(ours)[1:].T
     figure("railwatt builds its model and solves: median", 1000 * np.median(our_s), "ms")
