@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from adapters.inbox.screening import CLOCK_SKEW_S, RefusedError, check_stamp
+from adapters.inbox.screening import CLOCK_SKEW_S, RefusedError, check_order, check_stamp
 from adapters.inbox.signals import Reading
 from adapters.mqtt.messages import ChargerState
 from config import Station
@@ -56,8 +56,7 @@ class Chargers:
     def hear(self, charger: str, message: ChargerState, now_s: float) -> None:
         time_s, before = message.time.timestamp(), self.plugged.get(charger)
         check_stamp(time_s, now_s)
-        if time_s < self.heard_s.get(charger, time_s) <= now_s + CLOCK_SKEW_S:
-            raise RefusedError("old", "a newer message has already arrived")
+        check_order(time_s, self.heard_s.get(charger, time_s), now_s)
         vehicle = self._vehicle(charger, message, before, now_s)
         self.heard_s[charger] = time_s
         self._present.pop(charger, None)

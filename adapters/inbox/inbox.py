@@ -13,10 +13,10 @@ from adapters.inbox.chargers import Chargers
 from adapters.inbox.foreign import Mapping
 from adapters.inbox.prices import slots_from, table_slots
 from adapters.inbox.screening import (
-    CLOCK_SKEW_S,
     MOST_SLOT_BYTES,
     RateLimit,
     RefusedError,
+    check_order,
     check_stamp,
     parse,
 )
@@ -192,8 +192,7 @@ class Inbox:
     def _check_newest(self, topic: str, message: messages.Message, now_s: float) -> None:
         time_s = message.time.timestamp()
         check_stamp(time_s, now_s)
-        if time_s < self._slots_sent_s.get(topic, time_s) <= now_s + CLOCK_SKEW_S:
-            raise RefusedError("old", "a newer message has already arrived")
+        check_order(time_s, self._slots_sent_s.get(topic, time_s), now_s)
         self._slots_sent_s[topic] = time_s
 
     def _count(self, topic: str, refusal: RefusedError) -> None:

@@ -60,3 +60,9 @@ def parse(model: type[Model], payload: bytes, most_bytes: int = MOST_BYTES) -> M
 def check_stamp(time_s: float, now_s: float) -> None:
     if time_s > now_s + CLOCK_SKEW_S:
         raise RefusedError("future", f"stamped {time_s - now_s:.0f} s ahead of this clock")
+
+
+def check_order(time_s: float, latest_s: float, now_s: float) -> None:
+    """The newest wins, unless it lies in the future: then the clock has since been set back."""
+    if time_s < latest_s <= now_s + CLOCK_SKEW_S:
+        raise RefusedError("old", "a newer message has already arrived")

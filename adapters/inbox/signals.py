@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from adapters.inbox.screening import CLOCK_SKEW_S, RefusedError, check_stamp
+from adapters.inbox.screening import CLOCK_SKEW_S, RefusedError, check_order, check_stamp
 from config import Station
 from config.service import QUANTITIES, Signal
 
@@ -27,9 +27,7 @@ class Reading:
         check_stamp(time_s, now_s)
         if not self.low <= value <= self.high:
             raise RefusedError("range", f"{value:g} is outside {self.low:g} to {self.high:g}")
-        # A reading from the future is left over from before the clock was set back.
-        if time_s < self.time_s <= now_s + CLOCK_SKEW_S:
-            raise RefusedError("old", "a newer measurement has already arrived")
+        check_order(time_s, self.time_s, now_s)
 
     def fresh(self, now_s: float) -> float | None:
         return self.value if -CLOCK_SKEW_S <= now_s - self.time_s <= self.stale_after_s else None
