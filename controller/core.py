@@ -13,6 +13,7 @@ from controller.records import Observation, Setpoints, Situation
 from controller.turn import Turn
 from controller.units import MINUTE_S, floor_to
 
+BAND_MARGIN_SHARE = 0.01
 PLAN_LIFE_S = 1800  # an older plan has lost touch with the station, and the guard acts alone
 
 
@@ -72,7 +73,8 @@ class Controller:
         premises = (
             floor_to(now.time_s, self.station.control.step_s),
             self.history.prices_per_mwh,
-            now.least_traction_kw == now.traction_kw,
+            now.knows_traction,
+            self._is_far_outside_band(now),
             now.charge_kw,
             now.discharge_kw,
         )
@@ -99,6 +101,12 @@ class Controller:
         """The last observation, with the decision that was made on it."""
         assert self._previous is not None
         return Turn(*self._previous, setpoints, self.plan, *self._counted)
+
+    def _is_far_outside_band(self, now: Situation) -> bool:
+        """As when a battery corrects its own estimate; no plan takes it there."""
+        battery = self.station.battery
+        outside_kwh = max(battery.min_kwh - now.stored_kwh, now.stored_kwh - battery.max_kwh)
+        return outside_kwh > BAND_MARGIN_SHARE * battery.capacity_kwh
 
     def _span_s(self, seen: Observation) -> float:
         """How long the last observation held; nothing is assumed about a longer silence."""

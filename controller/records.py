@@ -127,6 +127,10 @@ class Situation:
     charger_peak_kw: float = 0.0  # today's, so far
 
     @property
+    def knows_traction(self) -> bool:
+        return self.least_traction_kw == self.traction_kw
+
+    @property
     def stray_kw(self) -> float:
         return self.stray_battery_kw + self.stray_chargers_kw
 

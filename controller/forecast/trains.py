@@ -84,7 +84,7 @@ class TrainForecaster:
     def _recent_kw(self, first: int, now: Situation) -> Floats:
         """A reading that holds for less than the minute is eked out with the minute before."""
         recent_kw: Floats = self._history.minutes(first, MEMORY_MINUTES)[Channel.TRACTION_KW]
-        if now.least_traction_kw == now.traction_kw:
+        if now.knows_traction:
             share = 1.0 if np.isnan(recent_kw[-2]) else min(now.hold_s / MINUTE_S, 1.0)
             recent_kw[-1] = share * now.traction_kw + (1 - share) * np.nan_to_num(recent_kw[-2])
         return recent_kw

@@ -210,7 +210,8 @@ async def test_control_goes_on_while_the_store_is_down_and_nothing_is_lost(broke
 
 async def test_a_battery_that_does_not_follow_is_reported(broker, tmp_path):
     site = live_station(broker, tmp_path, control={"response_s": 0.3})
-    async with serving(site), peer_on(broker) as peer:
+    async with serving(site) as service, peer_on(broker) as peer:
+        await until(lambda: (plan := service.controller.plan) and plan.dispatch.stored_kwh[0] > 400)
         peer.telemetry["battery"] = {"soc": 0.02, "power_kw": 0}
         await peer.hears("status", reasons=["battery: does not follow its setpoint"])
 
