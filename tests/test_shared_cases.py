@@ -10,12 +10,15 @@ from pytest import approx
 from tests.support import SHARED, railwatt
 
 pytestmark = [pytest.mark.shared, pytest.mark.slow]
-LEAST_SHARES = {
+TARGET_SHARES = {
     ("chur-2021", "energy"): 0.97,
-    ("chur-2021", "peak"): 0.86,  # holds what is reached; the target of 0.87 is not
+    ("chur-2021", "peak"): 0.87,
     ("zurich-2021", "energy"): 0.90,
-    ("zurich-2021", "peak"): 0.58,  # holds what is reached; the target of 0.60 is not
+    ("zurich-2021", "peak"): 0.60,
 }
+# Targets that are missed, with the share that is reached. Each run reports them as expected
+# failures. Falling below this share fails, and so does meeting a target that is still listed.
+MISSED = {("chur-2021", "peak"): 0.86, ("zurich-2021", "peak"): 0.58}
 
 
 def audited(case, tariff, policy, tmp_path):
@@ -59,8 +62,12 @@ def test_mpc_comes_close_to_foresight_with_a_low_charger_peak(
     mpc, expected = audited(case, tariff, "mpc", tmp_path)
     paper, _ = audited(case, tariff, "paper", tmp_path)
     assert mpc["promises_broken"] == 0
-    assert share(mpc, expected) >= LEAST_SHARES[case, tariff]
     assert mpc["ev_daily_peak_kw"] <= of_papers_peak * paper["ev_daily_peak_kw"]
+    reached, target = share(mpc, expected), TARGET_SHARES[case, tariff]
+    if (case, tariff) in MISSED:
+        assert MISSED[case, tariff] <= reached < target
+        pytest.xfail(f"a share of {reached:.3f} misses the target of {target}")
+    assert reached >= target
 
 
 @pytest.mark.parametrize("case", ["chur-2021", "zurich-2021"])
