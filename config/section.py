@@ -59,9 +59,15 @@ class Section(BaseModel):
         if len(tidy) < len(table):
             raise ValueError("a key is given twice, in different case")
         for key in tidy:
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'; {_advice(key, list(cls.model_fields))}")
+            if cause := cls.unknown_key(key):
+                raise ValueError(cause)
         return tidy
+
+    @classmethod
+    def unknown_key(cls, key: str) -> str | None:
+        """What to tell a user who wrote this key, unless the table has it."""
+        known = list(cls.model_fields)
+        return None if key in known else f"unknown key '{key}'; {_advice(key, known)}"
 
 
 def _advice(key: str, known: list[str]) -> str:

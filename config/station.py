@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from config.plant import Battery, Charging, Grid, Pv, Regen, Twin
 from config.section import Id, NonNegative, Number, Positive, Section
 from config.service import Influx, Mqtt, Prices, Service, Signals
+from config.timetable import Buses
 
 WINDOW_S = 900  # the demand charge is billed on clock-aligned quarter hours
 
@@ -63,6 +64,7 @@ class Station(Section):
     pv: Pv = Pv(rated_kw=0)
     regen: Regen = Regen()
     charging: Charging = Charging()
+    buses: Buses = Buses()
     control: Control = Control()
     twin: Twin = Twin()
     mqtt: Mqtt = Mqtt()
@@ -87,7 +89,14 @@ class Station(Section):
 
     @property
     def has_chargers(self) -> bool:
-        return "charging" in self.model_fields_set
+        return "charging" in self.model_fields_set or bool(self.buses.all_trips)
+
+    def offline(self) -> "Station":
+        """Without the tables that only the live commands read, and so without its secrets."""
+        live = ("mqtt", "influx", "signals", "prices")
+        service = Service(setpoint_ttl_s=self.service.setpoint_ttl_s)
+        defaults = {name: Station.model_fields[name].default for name in live}
+        return self.model_copy(update=defaults | {"service": service})
 
 
 def example_station_text() -> str:

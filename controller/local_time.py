@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.units import DAY_S, WINDOW_S, Floats
+from controller.units import DAY_S, HOUR_S, MINUTE_S, WINDOW_S, Floats
 
 EPOCH = date(1970, 1, 1)
 
@@ -21,6 +21,10 @@ def _offset_s(zone: ZoneInfo, window: int) -> float:
 def weekday_of(day: int) -> int:
     """Monday is 0."""
     return (day + EPOCH.weekday()) % 7
+
+
+def seconds_of(wall: time) -> int:
+    return wall.hour * HOUR_S + wall.minute * MINUTE_S + wall.second
 
 
 class LocalTime:
@@ -55,6 +59,10 @@ class LocalTime:
         """When the clock shows `wall` on that day; the first time, if it does so twice."""
         on = EPOCH + timedelta(days=day) if isinstance(day, int) else day
         return datetime.combine(on, wall, self.zone).timestamp()
+
+    def service_day_start_s(self, day: date) -> float:
+        """Timetables count from twelve hours before noon, since clocks change at night."""
+        return self.at(day, time(12)) - DAY_S / 2
 
     def period(self, time_s: float, kind: str) -> str:
         """The name of the demand period: 2021-09-13 for a day, 2021-09 for a month."""

@@ -1,14 +1,17 @@
 """Small stations and recordings whose results can be worked out on paper."""
 
 import json
+import re
 import subprocess
 import sys
 from datetime import date
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from config import Station
+from config.section import Section
 from controller import Controller, Observation, Slots, Vehicle
 from controller.local_time import LocalTime
 from twin import Recording, Series, Session
@@ -122,6 +125,21 @@ class Played:
 
     def charging(self, session):
         return np.array([t.get(session, 0.0) for piece in self.pieces for t in piece.charging_kw])
+
+
+def undocumented_keys(model, page):
+    """The keys of the model's tables, at any depth, that the page does not name."""
+
+    def sections(annotation):
+        if isinstance(annotation, type) and issubclass(annotation, Section):
+            return [annotation]
+        return [found for part in get_args(annotation) for found in sections(part)]
+
+    missing = []
+    for key, field in model.model_fields.items():
+        missing += [key] * (not re.search(rf"[`.\[]{key}[`.\]]", page))
+        missing += [k for own in sections(field.annotation) for k in undocumented_keys(own, page)]
+    return missing
 
 
 def railwatt(*arguments, **options):

@@ -1,7 +1,8 @@
 """What happened in a run: passed on piece by piece, and summed up at the end."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,18 @@ class Run:
     summary: Summary
     overview: Mapping[str, Floats]
     windows_kw: Mapping[float, float]
+
+    def figures(self) -> dict[str, Any]:
+        scenario = self.scenario
+        return {
+            "policy": self.policy,
+            "from": scenario.local.iso(scenario.start_s),
+            "to": scenario.local.iso(scenario.end_s),
+            "tick_s": scenario.tick_s,
+            "currency": scenario.station.tariff.currency,
+            "synthetic": scenario.recording.synthetic,
+            **asdict(self.summary),
+        }
 
 
 class Logbook:

@@ -1,7 +1,7 @@
 """Days of trains, sun, prices and vehicles, as they happened or might have."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ class Series:
     `name` is for messages.
     """
 
-    name: str
+    name: str = field(compare=False)
     times_s: Floats
     values: Floats
     longest_hold_s: float = np.inf
@@ -49,6 +49,12 @@ class Series:
     def gaps(self) -> list[tuple[float, float]]:
         ends_s, starts_s = self.slots.end_s[:-1], self.times_s[1:]
         return list(zip(ends_s[ends_s < starts_s], starts_s[ends_s < starts_s], strict=True))
+
+    def between(self, start_s: float, end_s: float) -> "Series":
+        """The samples that hold in that time, and the next."""
+        first = max(int(self.times_s.searchsorted(start_s, side="right")) - 1, 0)
+        kept = slice(first, int(self.times_s.searchsorted(end_s)) + 1)
+        return replace(self, times_s=self.times_s[kept], values=self.values[kept])
 
     def shifted(self, by_s: float) -> "Series":
         return replace(self, times_s=self.times_s + by_s)

@@ -9,6 +9,7 @@ from controller import Controller, Plan, Policy, Situation
 from controller.plan import PlanningError
 from controller.policies.oracle import Oracle
 from controller.turn import Turn
+from twin.jobs import Outcome
 from twin.logbook import Logbook, Piece, Run
 from twin.past import history_before
 from twin.plant import Plant
@@ -32,6 +33,13 @@ def replay(
     """
     scenario = Scenario(station, recording, start, stop)
     return run_scenario(scenario, controller_for(scenario, policy), policy, on_piece, on_progress)
+
+
+def replay_outcome(
+    station: Station, recording: Recording, policy: str, start: date | None, stop: date | None
+) -> Outcome:
+    """A replay as a job."""
+    return Outcome(replay(station, recording, policy, start=start, stop=stop).figures())
 
 
 def controller_for(scenario: Scenario, policy: str) -> Controller:

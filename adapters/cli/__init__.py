@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from adapters.cli import importing, live, offline
+from adapters.cli import importing, live, many, offline
 from config import InputError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 for command in (
     *(live.demo, offline.init, offline.check, offline.generate, offline.replay),
+    *(many.plan, many.batch),
     *(live.run, live.twin, offline.export, offline.schemas),
 ):
     app.command()(command)

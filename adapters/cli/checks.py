@@ -12,6 +12,7 @@ from adapters.inbox import Inbox
 from adapters.inbox.prices import PriceFile
 from adapters.mqtt.link import Link
 from config import InputError, Station
+from controller.buses import covered_days
 from controller.local_time import LocalTime
 from twin import Recording
 from twin.scenario import Scenario
@@ -24,7 +25,12 @@ def describe_station(station: Station) -> str:
         f"{station.battery.capacity_kwh:g} kWh battery" if station.has_battery else "no battery"
     )
     pv = f"{station.pv.rated_kw:g} kW PV" if station.has_pv else "no PV"
-    return f"valid; {battery}, {pv}, import limit {station.grid.import_limit_kw:g} kW"
+    text = f"valid; {battery}, {pv}, import limit {station.grid.import_limit_kw:g} kW"
+    if trips := station.buses.all_trips:
+        text += f", {sum(trip.leaves for trip in trips)} bus trips"
+    if station.buses.gtfs:
+        text += " from {} to {}".format(*covered_days(trips))
+    return text
 
 
 def describe_recording(station: Station, recording: Recording) -> str:

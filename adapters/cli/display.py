@@ -9,8 +9,12 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Column, Table
 
+from adapters.reports.writing import Report, write_report
 from adapters.web.figures import figure_rows, period_text
+from adapters.web.page import Figures, Page
 from twin import Run
+
+MOST_ROWS = 60
 
 
 def console() -> Console:
@@ -44,4 +48,27 @@ def print_summary(runs: Sequence[Run], out: Path) -> None:
     console().print(f"{run.scenario.station.station.name}, {period_text(run)}", table)
     if run.summary.plans_failed:
         print(f"{run.summary.plans_failed} plans failed; the guard followed the one before.")
+    print(f"Report: {out / 'report.html'}")
+
+
+def print_page(page: Page) -> None:
+    console().print(f"{page.title}: {page.subtitle}\n\n{page.lead}\n")
+    for section in page.sections:
+        if isinstance(section, Figures) and section.in_terminal:
+            columns = [
+                Column(name, justify="left" if n < section.labels else "right", overflow="fold")
+                for n, name in enumerate(section.head)
+            ]
+            table = Table(*columns, box=box.SIMPLE)
+            for row in section.rows[:MOST_ROWS]:
+                table.add_row(*row)
+            more = len(section.rows) - MOST_ROWS
+            console().print(section.title + f" (and {more} more rows)" * (more > 0), table)
+    for warning in page.warnings:
+        print(warning)
+
+
+def publish(report: Report, out: Path) -> None:
+    write_report(out, report)
+    print_page(report.page)
     print(f"Report: {out / 'report.html'}")

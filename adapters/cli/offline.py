@@ -55,7 +55,7 @@ def generate(
     days: Annotated[int, typer.Option(min=1, max=3660)] = 7,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     trains: Literal["terminus", "feeder"] = "terminus",
-    vehicles: Literal["paper", "commuters"] = "paper",
+    vehicles: Literal["paper", "commuters", "none"] = "paper",
     train_step_s: Annotated[int, typer.Option(min=1, help="The train samples' spacing.")] = 60,
     negative_prices: Annotated[bool, typer.Option("--negative-prices")] = False,
 ) -> None:

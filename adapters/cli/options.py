@@ -52,3 +52,10 @@ StopDay = Annotated[
 HoldGaps = Annotated[
     bool, typer.Option("--hold-gaps", help="Hold the last sample through gaps in the recording.")
 ]
+WorkerCount = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Local processes. Default: one for each core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+]

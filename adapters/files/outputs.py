@@ -42,17 +42,8 @@ class Outputs:
         )
 
     def finish(self, run: Run, others: Sequence[Run]) -> None:
-        scenario = run.scenario
-        summary = {
-            "policy": run.policy,
-            "from": self._local.iso(scenario.start_s),
-            "to": self._local.iso(scenario.end_s),
-            "tick_s": scenario.tick_s,
-            "currency": scenario.station.tariff.currency,
-            "synthetic": scenario.recording.synthetic,
-            **asdict(run.summary),
-            "compared": {other.policy: asdict(other.summary) for other in others},
-        }
+        compared = {other.policy: asdict(other.summary) for other in others}
+        summary = run.figures() | {"compared": compared}
         (self._folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         (self._folder / "report.html").write_text(report_html(run, others), encoding="utf-8")
 

@@ -60,10 +60,7 @@ def read_recording(folder: Path | str, station: Station, *, hold_gaps: bool = Fa
 
 def _own_table(path: Path, names: Sequence[str]) -> tuple[Table, list[int]]:
     table = Table(path, strict=True)
-    for name in names:
-        if len(table.named(name)) != 1:
-            table.refuse_header(f"{'more than one' if table.named(name) else 'no'} column '{name}'")
-    columns = [table.named(name)[0] for name in names]
+    columns = [table.require(name) for name in names]
     if names[0] == "time" and table.holds_clocks(columns[0]) and columns[0]:
         columns[0] -= 1  # a spreadsheet has put the date in a column of its own
     table.load(columns)

@@ -7,7 +7,6 @@ from pathlib import Path
 from adapters.files import recording
 from adapters.files.atomic import replacing_files_in
 from adapters.files.recording import SeriesFile
-from adapters.files.text import decode, read_bytes
 from adapters.importing.acn import acn_source
 from adapters.importing.entsoe_xml import import_a44
 from adapters.importing.merging import merged_series, merged_sessions
@@ -17,6 +16,7 @@ from adapters.importing.sessions import Format, import_sessions
 from adapters.importing.shifting import shifted_series, shifted_session
 from adapters.tables import Table
 from adapters.tables.sources import sources
+from adapters.text import decode, read_bytes
 from config import InputError
 from controller.local_time import LocalTime
 from controller.units import DAY_S

@@ -1,7 +1,6 @@
 """Prices from a message, a watched file, or the station file's table."""
 
 from collections.abc import Sequence
-from datetime import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from config import InputError
 from config.section import WEEKDAYS
 from config.service import Prices
 from controller import Slots
-from controller.local_time import LocalTime, weekday_of
+from controller.local_time import LocalTime, seconds_of, weekday_of
 from controller.units import DAY_S, HOUR_S, MINUTE_S
 
 TABLE_DAYS = 3
@@ -33,17 +32,13 @@ def table_slots(prices: Prices, local: LocalTime, today: int) -> Slots:
     wall_s = local.wall_s(times_s)
     per_mwh = np.full(times_s.size, prices.fixed_per_mwh)
     for row in prices.time_of_use:
-        day, since_start_s = np.divmod(wall_s - _seconds(row.start), DAY_S)
-        span_s = (_seconds(row.end) - _seconds(row.start)) % DAY_S or DAY_S
+        day, since_start_s = np.divmod(wall_s - seconds_of(row.start), DAY_S)
+        span_s = (seconds_of(row.end) - seconds_of(row.start)) % DAY_S or DAY_S
         on_day = np.isin((day + weekday_of(0)) % 7, [WEEKDAYS.index(name) for name in row.days])
         per_mwh[on_day & (since_start_s < span_s)] = row.price_per_mwh
     firsts = np.flatnonzero((np.diff(per_mwh, prepend=np.nan) != 0) | (wall_s % HOUR_S == 0))
     ends_s = np.append(times_s[firsts[1:]], times_s[-1] + MINUTE_S)
     return Slots(times_s[firsts], ends_s, per_mwh[firsts])
-
-
-def _seconds(wall: time) -> int:
-    return wall.hour * HOUR_S + wall.minute * MINUTE_S
 
 
 class PriceFile:

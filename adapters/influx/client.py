@@ -9,7 +9,7 @@ from influxdb_client.domain.write_precision import WritePrecision
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from adapters.files.text import read_secret
+from adapters.text import read_secret
 from config import InputError
 from config.service import Influx
 

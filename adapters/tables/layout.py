@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
-from adapters.tables.dates import is_time
+from adapters.tables.dates import is_clock, is_time
 from adapters.tables.numbers import is_number
 from adapters.tables.sources import MOST_COLUMNS, Source
 
@@ -71,6 +71,17 @@ def find_layout(source: Source) -> Layout | None:
     )
 
 
+def find_single_column(source: Source) -> Layout | None:
+    """The header is the last line before the first that starts with a digit."""
+    filled = ((line, row) for line, row in islice(source.rows(), HEAD_ROWS) if "".join(row).strip())
+    rows = [(line, [cell.strip() for cell in row]) for line, row in filled]
+    first = next((n for n, (_, row) in enumerate(rows) if _starts_as_number(row)[0]), 0)
+    if not first or any(any(row[1:]) for _, row in rows[first - 1 :]):
+        return None
+    line, names = rows[first - 1]
+    return Layout(source, line, line, names[:1], [""], [row for _, row in rows[first:]])
+
+
 def _starts_as_number(row: list[str]) -> list[bool]:
     return [cell[:1].isdigit() for cell in row]
 
@@ -79,4 +90,4 @@ def _is_data(row: list[str]) -> bool:
     """A time or a number, in a row of several cells."""
     if sum(map(bool, row)) < 2:
         return any(is_time(cell) for cell in row) and len(row) > 1
-    return any(is_time(cell) or is_number(cell) for cell in row)
+    return any(is_time(cell) or is_number(cell) or is_clock(cell) for cell in row)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
-from adapters.files.text import decode
+from adapters.text import decode
 from config import InputError
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its line number

@@ -7,12 +7,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from adapters.files.text import read_bytes
 from adapters.tables.dates import AmbiguousDateError, DateOrder, is_clock, is_time, parse_times
-from adapters.tables.layout import TIME_WORDS, Layout, find_layout, plain
+from adapters.tables.layout import TIME_WORDS, Layout, find_layout, find_single_column, plain
 from adapters.tables.numbers import BLANKS, AmbiguousNumberError, is_number, marks_in, parse_numbers
 from adapters.tables.sources import Source, sources
 from adapters.tables.zones import localised_s
+from adapters.text import read_bytes
 from config import InputError
 from controller.local_time import LocalTime
 from controller.units import Bools, Floats, Ints
@@ -24,11 +24,19 @@ class Table:
     """Choose columns by `names` and `sample`, `load` them, and read them.
 
     A `strict` table stops at the first row that is wrong. Otherwise each is noted in `left_out`.
+    One that `may_be_narrow` can have a single column.
     """
 
-    def __init__(self, path: Path, source: Sequence[Source] | None = None, *, strict: bool) -> None:
+    def __init__(
+        self,
+        path: Path,
+        source: Sequence[Source] | None = None,
+        *,
+        strict: bool,
+        may_be_narrow: bool = False,
+    ) -> None:
         self.path, self._strict = path, strict
-        self._layout = _best_layout(source or sources(read_bytes(path), path), path)
+        self._layout = _best_layout(source or sources(read_bytes(path), path), path, may_be_narrow)
         self.names, self.description = self._layout.names, self._layout.source.description
         self.decimal: str | None = None
         self.date_order: DateOrder | None = None
@@ -66,6 +74,12 @@ class Table:
 
     def named(self, name: str) -> list[int]:
         return [n for n, own in enumerate(self.names) if plain(own) == plain(name)]
+
+    def require(self, name: str) -> int:
+        found = self.named(name)
+        if len(found) != 1:
+            self.refuse_header(f"{'more than one' if found else 'no'} column '{name}'")
+        return found[0]
 
     def refuse_header(self, cause: str) -> NoReturn:
         names = ", ".join(repr(name[:60]) for name in self.names[:40] if name)
@@ -231,10 +245,13 @@ class Table:
         return times_s
 
 
-def _best_layout(ways: Sequence[Source], path: Path) -> Layout:
+def _best_layout(ways: Sequence[Source], path: Path, may_be_narrow: bool) -> Layout:
     layouts = [layout for layout in map(find_layout, ways) if layout]
+    if may_be_narrow and not layouts:
+        layouts = [layout for layout in map(find_single_column, ways) if layout]
     if not layouts:
-        raise InputError(f"{path}: no header of two or more columns with rows under it was found")
+        width = "" if may_be_narrow else " of two or more columns"
+        raise InputError(f"{path}: no header{width} with rows under it was found")
     timed = [
         x for x in layouts if any(is_time(c, or_count=True) for row in x.sample[:5] for c in row)
     ]

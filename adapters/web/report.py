@@ -8,6 +8,7 @@ import numpy as np
 
 from adapters.web.assets import asset, rounded, script_json, wall_clock
 from adapters.web.figures import figure_rows, period_text
+from adapters.web.page import Card, card_html
 from twin import Run
 
 
@@ -24,7 +25,7 @@ def report_html(run: Run, others: Sequence[Run]) -> str:
     return Template(asset("report.html")).substitute(
         name=escape(station.station.name),
         period=escape(f"Policy {run.policy}, {period_text(run)}"),
-        cards="".join(_card(*card) for card in _cards(run, others)),
+        cards="".join(card_html(Card(*card)) for card in _cards(run, others)),
         table=_table(runs),
         data=script_json(data),
         style=asset("style.css"),
@@ -61,13 +62,6 @@ def _cards(run: Run, others: Sequence[Run]) -> list[tuple[str, str, str]]:
         ("Braking energy used", f"{braking:.0%}", f"{ours.braking_used_kwh:,.0f} kWh"),
         ("Promises kept", f"{ours.sessions - ours.promises_broken}", f"of {ours.sessions}"),
     ]
-
-
-def _card(label: str, value: str, detail: str) -> str:
-    return (
-        f'<div class="card"><span>{escape(label)}</span><b>{escape(value)}</b>'
-        f"<small>{escape(detail)}</small></div>"
-    )
 
 
 def _table(runs: Sequence[Run]) -> str:

@@ -1,15 +1,16 @@
 """Vehicles still to come: those of recent days like today, and the bus timetable."""
 
 from collections.abc import Iterable
-from datetime import time
+from datetime import time, timedelta
 
 import numpy as np
 
 from config.section import WEEKDAYS
+from controller.buses import covered_days, stays_on
 from controller.forecast.departures import Habit, early_leaving_per_h
 from controller.forecast.history import Channel, History
 from controller.forecast.profile import likeness
-from controller.local_time import LocalTime, weekday_of
+from controller.local_time import EPOCH, LocalTime, seconds_of, weekday_of
 from controller.records import Vehicle
 from controller.units import DAY_MINUTES, DAY_S, HOUR_S, MINUTE_S, Floats
 
@@ -60,7 +61,7 @@ class ArrivalForecaster:
 
     def _refit(self, today: int) -> None:
         self.early_leaving_per_h = early_leaving_per_h(self._history)
-        by_day = self._untimetabled_by_day()
+        by_day = self._untimetabled_by_day(today)
         watched = [day for day in range(today - 1, today - 29, -1) if self._was_watched(day)]
         self._today, self._samples = today, max(min(len(watched), SAMPLE_DAYS), 1)
         draws = []
@@ -72,16 +73,22 @@ class ArrivalForecaster:
                 for minute, *draw in past + self._timetabled(today + ahead):
                     arrival_s = self._local.at(today + ahead, time(*divmod(int(minute), 60)))
                     draws.append((sample, arrival_s // MINUTE_S, *draw))
+        by_bus = self._bus_draws(today)
+        draws += [(sample, *draw) for sample in range(self._samples) for draw in by_bus]
         self._draws = np.array(draws, dtype=np.float64).reshape(-1, 4)
 
     def _was_watched(self, day: int) -> bool:
         minutes = self._history.minutes(int(self._local.at(day) // MINUTE_S), DAY_MINUTES)
         return bool(np.isnan(minutes[Channel.TRACTION_KW]).mean() < 0.25)
 
-    def _untimetabled_by_day(self) -> dict[int, list[tuple[float, float, float]]]:
+    def _untimetabled_by_day(self, today: int) -> dict[int, list[tuple[float, float, float]]]:
         """A past vehicle as powerful as the timetable's is taken to have been one of them."""
         charging = self._history.station.charging
         bus_kw = min((layover.max_kw for layover in charging.timetable), default=np.inf)
+        buses = self._history.station.buses
+        first, last = covered_days(buses.all_trips)
+        if first <= EPOCH + timedelta(days=today) <= last:  # once a feed has run out, learn them
+            bus_kw = min(bus_kw, buses.charge_kw)
         by_day: dict[int, list[tuple[float, float, float]]] = {}
         for vehicle in list(self._history.arrivals.values()):
             if vehicle.max_kw < bus_kw:
@@ -92,16 +99,24 @@ class ArrivalForecaster:
                 by_day.setdefault(int(day), []).append((wall_s // MINUTE_S, *draw))
         return by_day
 
+    def _bus_draws(self, today: int) -> list[tuple[float, float, float]]:
+        """Yesterday's service day reaches into today."""
+        station, draws = self._history.station, []
+        buses, efficiency = station.buses, station.charging.efficiency
+        for day in (today - 1, today, today + 1):
+            for stay in stays_on(buses, self._local, EPOCH + timedelta(days=day), efficiency):
+                stay_s = stay.departure_s - stay.arrival_s
+                even_kw = stay.energy_kwh / efficiency * HOUR_S / stay_s
+                draws.append((stay.arrival_s // MINUTE_S, min(even_kw, buses.charge_kw), stay_s))
+        return draws
+
     def _timetabled(self, day: int) -> list[tuple[float, float, float]]:
-        charging, draws = self._history.station.charging, []
+        charging = self._history.station.charging
+        draws: list[tuple[float, float, float]] = []
         for layover in charging.timetable:
             if WEEKDAYS[weekday_of(day)] in layover.days:
-                arrival_s = _seconds(layover.arrival)
-                stay_s = (_seconds(layover.departure) - arrival_s) % DAY_S
+                arrival_s = seconds_of(layover.arrival)
+                stay_s = (seconds_of(layover.departure) - arrival_s) % DAY_S
                 even_kw = layover.energy_kwh / charging.efficiency * HOUR_S / stay_s
                 draws.append((arrival_s // MINUTE_S, min(even_kw, layover.max_kw), stay_s))
         return draws
-
-
-def _seconds(wall: time) -> float:
-    return wall.hour * HOUR_S + wall.minute * MINUTE_S + wall.second + wall.microsecond / 1e6

@@ -32,7 +32,12 @@ def intent_at(plan: Plan | None, time_s: float) -> Intent:
     charging_kw = {session: float(kw[slot]) for session, kw in plan.charging_kw.items()}
     dispatch = plan.dispatch
     if dispatch is None:
-        return Intent(until_s, uses_battery=False, charging_kw=charging_kw)
+        return Intent(
+            until_s,
+            uses_battery=False,
+            charging_kw=charging_kw,
+            charging_as_planned=plan.charging_as_planned,
+        )
     return Intent(
         until_s,
         battery_kw=float(dispatch.battery_kw[slot]),

@@ -15,11 +15,15 @@ COST_SCALE = 1e3  # lifts tie-breaks of a fraction of a cent above the solver's 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Solution:
-    """`solution[block]` gives a block's values. `duals` is d cost / d bound, by row."""
+    """`solution[block]` gives a block's values. `duals` is d cost / d bound, by row.
+
+    With binaries, `cost` may lie up to `gap` above the lowest.
+    """
 
     values: Floats
     duals: Floats
     cost: float
+    gap: float = 0.0
 
     def __getitem__(self, block: Ints) -> Floats:
         return self.values[block]
@@ -107,12 +111,18 @@ class Program:
             raise PlanningError("a cost or a coefficient is not a number")
         integer = self._integer_mask()
         try:
-            values, duals = _run_highs(sparsity, inputs, integer, highs_options)
+            values, duals, gap = _run_highs(sparsity, inputs, integer, highs_options)
         except PlanningError:  # without presolve and scaling, a few end just outside a tolerance
-            values, duals = _run_highs(
+            values, duals, gap = _run_highs(
                 sparsity, inputs, integer, highs_options | {"presolve": "on"}
             )
-        return Solution(values, -duals / COST_SCALE, float(inputs["g"] @ values) / COST_SCALE)
+        cost = float(inputs["g"] @ values) / COST_SCALE
+        return Solution(values, -duals / COST_SCALE, cost, gap / COST_SCALE)
+
+    def search(self, gap: float, **highs_options: Any) -> Solution:
+        """Solve a large program, until within `gap` of the lowest cost."""
+        limits = {"mip_rel_gap": 0.0, "mip_abs_gap": gap * COST_SCALE}
+        return self.solve(None, presolve="on", **limits, **highs_options)
 
     def _cost_vector(self) -> Floats:
         cost = np.zeros(self._variables.count)
@@ -142,7 +152,7 @@ class Program:
 
 def _run_highs(
     sparsity: Any, inputs: dict[str, Floats], integer: Bools, highs_options: dict[str, Any]
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, float]:
     height, width = sparsity.shape
     highs: dict[str, Any] = {"output_flag": False, "threads": 1}
     if not integer.any() and highs_options.get("presolve") != "on":
@@ -166,4 +176,5 @@ def _run_highs(
     stopped_with_answer = integer.any() and stats["primal_solution_status"] == "Feasible"
     if not (stats["success"] or stopped_with_answer):
         raise PlanningError(f"the solver stopped with '{stats['return_status']}'")
-    return values, duals
+    gap = inputs["g"] @ values - stats["mip_dual_bound"] if integer.any() else 0.0
+    return values, duals, max(float(gap), 0.0)

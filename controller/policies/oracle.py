@@ -56,6 +56,7 @@ class Oracle:
         self._local = LocalTime(station.station.timezone)
         self._day: Plan | None = None
         self._held_kwh: dict[str, Floats] = {}  # by session, at each slot's end
+        self._departures_s: dict[str, float] = {}
 
     def plan(self, now: Situation) -> Plan:
         """This step of the day's plan, with each vehicle steered back onto its planned energy."""
@@ -65,14 +66,19 @@ class Oracle:
         assert day.dispatch is not None
         slot = int(day.edges_s.searchsorted(now.time_s, side="right")) - 1
         edges_s = np.array([now.time_s, day.edges_s[slot + 1]])
-        kwh_per_kw = self._station.charging.efficiency * np.diff(edges_s) / HOUR_S
         charging_kw = {
-            v.session: max(self._held_kwh[v.session][slot] - v.delivered_kwh, 0.0) / kwh_per_kw
+            v.session: np.array([self._power_kw(v, slot, *edges_s)])
             for v in now.vehicles
             if v.session in self._held_kwh
         }
         step = {f.name: getattr(day.dispatch, f.name)[slot : slot + 1] for f in fields(Dispatch)}
         return Plan(edges_s, charging_kw, Dispatch(**step), charging_as_planned=True)
+
+    def _power_kw(self, vehicle: Vehicle, slot: int, time_s: float, end_s: float) -> float:
+        """A vehicle that leaves within the step has only until then."""
+        left_s = min(end_s, self._departures_s[vehicle.session]) - time_s
+        lacking_kwh = max(float(self._held_kwh[vehicle.session][slot]) - vehicle.delivered_kwh, 0.0)
+        return lacking_kwh / (self._station.charging.efficiency * max(left_s, 1.0) / HOUR_S)
 
     def _solve(self, now: Situation) -> Plan:
         station, settle_per_kwh = self._station, self._future.mean_buy_per_kwh
@@ -112,6 +118,7 @@ class Oracle:
         rows = [(v.arrival_s, v.max_kw, v.missing_kwh, v.delivered_kwh) for v in vehicles]
         arrival_s, max_kw, missing_kwh, held_kwh = np.array(rows).reshape(-1, 4).T
         departure_s = np.array([stay.departure_s for stay in stays])
+        self._departures_s = {stay.vehicle.session: stay.departure_s for stay in stays}
         hours = present_h(arrival_s, departure_s, edges_s)
         promises = [promise_to(vehicle, efficiency) for vehicle in vehicles]
         # It knows when each driver comes back, so that is the only moment that a promise matters.

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from config import Station
 from controller.forecast.history import History
 from controller.forecast.outlook import Forecaster
 from controller.optimise.fleet import Fleet, FleetBlock, owed_kwh, present_h
@@ -28,12 +29,8 @@ class Paper:
     def plan(self, now: Situation) -> Plan:
         outlook = self._forecaster.outlook(now)
         horizon = self._forecaster.horizon(now, outlook)
-        vehicles = [vehicle for vehicle in now.vehicles if vehicle.missing_kwh > 1e-6]  # (14)
         step_s = horizon.edges_s[1] - now.time_s
-        room_kw = self._station.grid.load_limit_kw - now.traction_kw - now.stray_chargers_kw
-        schedule_kw = charging_schedule_kw(
-            vehicles, now, step_s, max(room_kw, 0.0), self._station.charging.efficiency
-        )
+        vehicles, schedule_kw = _schedule(self._station, now, step_s)
         later_kw = np.pad(schedule_kw[:, 1:], ((0, 0), (0, DAY_S // SAMPLE_S)))
         later_kw = slot_means(later_kw, now.time_s + step_s, SAMPLE_S, horizon.edges_s[1:])
         charging_kw = np.hstack([schedule_kw[:, :1], later_kw])
@@ -51,6 +48,27 @@ class Paper:
             charging_as_planned=True,
             notes=outlook.notes,
         )
+
+
+class PaperCharging:
+    """The charging half alone, for one step at a time."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+
+    def plan(self, now: Situation) -> Plan:
+        step_s = self._station.control.step_s
+        vehicles, schedule_kw = _schedule(self._station, now, step_s)
+        charging_kw = {v.session: kw[:1] for v, kw in zip(vehicles, schedule_kw, strict=True)}
+        edges_s = np.array([now.time_s, now.time_s + step_s])
+        return Plan(edges_s, charging_kw, charging_as_planned=True)
+
+
+def _schedule(station: Station, now: Situation, step_s: float) -> tuple[list[Vehicle], Floats]:
+    vehicles = [vehicle for vehicle in now.vehicles if vehicle.missing_kwh > 1e-6]  # (14)
+    room_kw = max(station.grid.load_limit_kw - now.traction_kw - now.stray_chargers_kw, 0.0)
+    efficiency = station.charging.efficiency
+    return vehicles, charging_schedule_kw(vehicles, now, step_s, room_kw, efficiency)
 
 
 def charging_schedule_kw(

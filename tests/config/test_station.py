@@ -5,8 +5,7 @@ import pytest
 from adapters.files import read_station
 from adapters.files.station import parse_station
 from config import InputError, Station, example_station_text
-from config.section import Section
-from tests.support import ROOT, station_file
+from tests.support import ROOT, station_file, undocumented_keys
 
 
 def test_the_example_has_the_papers_values():
@@ -22,10 +21,7 @@ def test_the_examples_commented_keys_show_their_defaults():
 
 def test_every_key_is_documented():
     page = (ROOT / "docs" / "station-file.md").read_text()
-    models = Section.__subclasses__()
-    for model in [*models, *(sub for base in models for sub in base.__subclasses__())]:
-        for key in model.model_fields if model is not Station else ():
-            assert re.search(rf"[`.]{key}[`.\]]", page), f"{model.__name__}.{key}"
+    assert undocumented_keys(Station, page) == []
 
 
 @pytest.mark.parametrize(

@@ -150,3 +150,10 @@ def test_a_demand_charge_that_is_cheaper_than_wear_is_not_fought():
     site = station(tariff={"demand_charge_per_kw": 0.001}, battery={"wear_cost_per_kwh": 1})
     played = Played(site, recording(train=series(2000 + np.arange(1440.0), 60)), hours=0.5)
     assert not played["battery_kw"].any()
+
+
+def test_the_oracle_fills_a_bus_that_leaves_in_the_middle_of_a_long_step():
+    bus = stay(vehicle(at_h=0, declared_h=1 / 6, kwh=50, nominal=300, most=300), 1 / 6)
+    days = recording(train=series([0] * 60, step_s=60), sessions=[bus])
+    played = Played(station(control={"step_s": 900}), days, "oracle", hours=1)
+    assert played.charging("car")[:10] == approx(300)

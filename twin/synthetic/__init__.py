@@ -10,7 +10,7 @@ from controller.local_time import EPOCH, LocalTime
 from twin.recording import Recording
 from twin.synthetic.market import day_ahead_prices
 from twin.synthetic.trains import feeder_power, terminus_power
-from twin.synthetic.vehicles import commuter_sessions, paper_sessions
+from twin.synthetic.vehicles import bus_sessions, commuter_sessions, named, paper_sessions
 from twin.synthetic.weather import irradiance
 
 __all__ = ["generate"]
@@ -23,21 +23,29 @@ def generate(
     *,
     seed: int = 0,
     trains: Literal["terminus", "feeder"] = "terminus",
-    vehicles: Literal["paper", "commuters"] = "paper",
+    vehicles: Literal["paper", "commuters", "none"] = "paper",
     train_step_s: int = 60,
     negative_prices: bool = False,
 ) -> Recording:
-    """`days` local days of trains, sun and vehicles, with prices for one day more."""
+    """`days` local days of trains, sun and vehicles, with prices for one day more.
+
+    The buses of the station's timetable, if it has one, take the place of drawn ones.
+    """
     local, first = LocalTime(station.station.timezone), (start - EPOCH).days
     span = range(first, first + days)
     for_trains, for_sun, for_prices, for_vehicles = np.random.default_rng(seed).spawn(4)
     train_power = {"terminus": terminus_power, "feeder": feeder_power}[trains]
-    sessions = {"paper": paper_sessions, "commuters": commuter_sessions}[vehicles]
-    efficiency = station.charging.efficiency
+    efficiency, sessions = station.charging.efficiency, []
+    if station.has_chargers and vehicles != "none":
+        drawn = {"paper": paper_sessions, "commuters": commuter_sessions}[vehicles]
+        sessions = drawn(for_vehicles, local, span, efficiency)
+    if station.buses.all_trips:
+        cars = [session for session in sessions if session.kind != "bus"]
+        sessions = cars + bus_sessions(station.buses, local, span, efficiency)
     return Recording(
         train_kw=train_power(for_trains, local, span, train_step_s),
         price_per_mwh=day_ahead_prices(for_prices, local, span, negative_prices),
         ghi_w_m2=irradiance(for_sun, station.station, local, span),
-        sessions=sessions(for_vehicles, local, span, efficiency) if station.has_chargers else (),
+        sessions=named(sessions),
         synthetic=True,
     )

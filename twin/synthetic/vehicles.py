@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 from itertools import count
 
 import numpy as np
 
+from config import InputError
+from config.timetable import Buses
 from controller import Vehicle
-from controller.local_time import LocalTime, weekday_of
+from controller.buses import covered_days, stays_on
+from controller.local_time import EPOCH, LocalTime, weekday_of
 from controller.units import HOUR_S, MINUTE_S, floor_to
 from twin.recording import Session
 
@@ -16,7 +20,7 @@ OPEN_H, CLOSE_H = 6, 22
 
 def paper_sessions(
     rng: np.random.Generator, local: LocalTime, days: range, efficiency: float
-) -> tuple[Session, ...]:
+) -> list[Session]:
     """Paper B's section V-A. It does not give the bus timetable; this one has three an hour."""
     bus_minutes = rng.uniform(0, 8) + np.array([0, 20, 40]) + rng.uniform(-4, 4, 3)
     sessions = []
@@ -28,7 +32,7 @@ def paper_sessions(
                 arrival_s = departure_s - rng.triangular(10, 20, 30) * MINUTE_S
                 bus = Vehicle("", "", arrival_s, departure_s, rng.uniform(1, 300), 300.0, 300.0)
                 sessions.append(Session(bus, departure_s, "bus"))
-    return _named(sessions)
+    return sessions
 
 
 def _cars(rng: np.random.Generator, noon_s: float, efficiency: float) -> Iterator[Session]:
@@ -41,7 +45,7 @@ def _cars(rng: np.random.Generator, noon_s: float, efficiency: float) -> Iterato
 
 def commuter_sessions(
     rng: np.random.Generator, local: LocalTime, days: range, efficiency: float
-) -> tuple[Session, ...]:
+) -> list[Session]:
     """Park and ride: most drivers declare a time, and many come back well before it."""
     sessions = []
     for day in days:
@@ -56,10 +60,30 @@ def commuter_sessions(
             declared_s = arrival_s + declared_h * HOUR_S if rng.random() < 0.9 else None
             car = Vehicle("", "", arrival_s, declared_s, energy_kwh, 7.4, 11.0, 1.4)
             sessions.append(Session(car, arrival_s + stay_h * HOUR_S))
-    return _named(sessions)
+    return sessions
 
 
-def _named(sessions: list[Session]) -> tuple[Session, ...]:
+def bus_sessions(buses: Buses, local: LocalTime, days: range, efficiency: float) -> list[Session]:
+    """The layovers that begin on those days, from the station's timetable."""
+    first, last = covered_days(buses.all_trips)
+    dates = [EPOCH + timedelta(days=day) for day in (days[0] - 1, *days)]
+    if not first <= dates[1] <= dates[-1] <= last:
+        raise InputError(
+            f"the bus timetable runs from {first} to {last}, but is needed from {dates[1]} "
+            f"to {dates[-1]}; choose other days"
+        )
+    power_kw = buses.charge_kw
+    return [
+        Session(
+            Vehicle("", "", arrival_s, departure_s, kwh, power_kw, power_kw), departure_s, "bus"
+        )
+        for day in dates
+        for arrival_s, departure_s, kwh in stays_on(buses, local, day, efficiency)
+        if local.day(arrival_s) in days
+    ]
+
+
+def named(sessions: list[Session]) -> tuple[Session, ...]:
     """Number the sessions, round them to minutes, and give each the first free charger."""
     free_from_s: dict[str, float] = {}
     named = []

@@ -30,7 +30,8 @@ function draw(id, traces, unit, more = {}) {
   return Plotly.react(id, traces, layout, { displayModeBar: false, responsive: true });
 }
 
-const priceAxis = (currency) => axis(`${currency}/MWh`, { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" });
+const secondAxis = (title) => axis(title, { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto" });
+const priceAxis = (currency) => secondAxis(`${currency}/MWh`);
 
 // Trains swing too fast to read over hours. Returns times and values as means over `minutes`.
 function meansOver(minutes, times, values) {

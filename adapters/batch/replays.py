@@ -1,0 +1,125 @@
+"""Stations times parameter values times policies, as jobs and as rows of one table."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from adapters.files import read_recording, read_station
+from config import InputError, Station
+from twin import Recording
+from twin.jobs import Failure, Job, Outcome, Runner
+from twin.runner import replay_outcome
+
+BASELINE = "uncontrolled"
+
+
+@dataclass(frozen=True)
+class Variant:
+    station_file: Path
+    settings: dict[str, Any]  # by `table.key`
+
+    @property
+    def name(self) -> str:
+        return " ".join([str(self.station_file), *(f"{k}={v}" for k, v in self.settings.items())])
+
+    def station(self) -> Station:
+        overrides: dict[str, dict[str, Any]] = {}
+        for name, value in self.settings.items():
+            table, key = name.split(".")
+            overrides.setdefault(table, {})[key] = value
+        return read_station(self.station_file, overrides).offline()
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """`baseline` is the same variant under no control."""
+
+    variant: Variant
+    policy: str
+    result: Outcome | Failure
+    baseline: Outcome | Failure
+
+    @property
+    def saving(self) -> float | None:
+        if isinstance(self.result, Failure) or isinstance(self.baseline, Failure):
+            return None
+        return float(self.baseline.figures["settled_cost"] - self.result.figures["settled_cost"])
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`recording` may hold {stem} and {id}; without it, each station file lies in its own."""
+
+    variants: Sequence[Variant]
+    policies: Sequence[str]
+    recording: str | None = None
+    start: date | None = None
+    stop: date | None = None
+    hold_gaps: bool = False
+
+    def run(self, runner: Runner) -> list[Row]:
+        policies = list(dict.fromkeys([BASELINE, *self.policies]))
+        results = iter(runner(self._jobs(policies), len(self.variants) * len(policies)))
+        rows = []
+        for variant in self.variants:
+            own = {policy: next(results) for policy in policies}
+            rows += [Row(variant, name, result, own[BASELINE]) for name, result in own.items()]
+        return rows
+
+    def _jobs(self, policies: list[str]) -> Iterator[Job | Failure]:
+        last_read: dict[object, Recording] = {}
+        for variant in self.variants:
+            try:
+                station = variant.station()
+                recording = self._recording(variant.station_file, station, last_read)
+            except InputError as error:
+                yield from (Failure(f"{variant.name} {name}", str(error)) for name in policies)
+                continue
+            for name in policies:
+                arguments = (station, recording, name, self.start, self.stop)
+                yield Job(f"{variant.name} {name}", replay_outcome, arguments)
+
+    def _recording(self, file: Path, station: Station, last: dict[object, Recording]) -> Recording:
+        named = self.recording or str(file.parent)
+        folder = named.replace("{stem}", file.stem).replace("{id}", station.station.id)
+        key = (folder, station.station.timezone, station.has_pv, station.has_chargers)
+        if key not in last:
+            last.clear()
+            last[key] = read_recording(folder, station, hold_gaps=self.hold_gaps)
+        return last[key]
+
+
+def variants(station_files: Sequence[Path], sweeps: Sequence[str]) -> list[Variant]:
+    """Every combination of the sweeps, each like `battery.capacity_kwh=500,1000`."""
+    values: dict[str, list[Any]] = {}
+    for sweep in sweeps:
+        name, _, listed = (part.strip() for part in sweep.partition("="))
+        if name.count(".") != 1 or not listed:
+            raise InputError(f"--set {sweep}: should be like battery.capacity_kwh=500,1000")
+        _check_key(*name.split("."))
+        values.setdefault(name, []).extend(_value(text.strip()) for text in listed.split(","))
+    return [
+        Variant(file, dict(zip(values, chosen, strict=True)))
+        for file in dict.fromkeys(station_files)
+        for chosen in product(*values.values())
+    ]
+
+
+def _check_key(table: str, key: str) -> None:
+    if cause := Station.unknown_key(table):
+        raise InputError(f"--set {table}.{key}: {cause}")
+    model: Any = Station.model_fields[table].annotation
+    if cause := model.unknown_key(key):
+        raise InputError(f"--set {table}.{key}: {cause}")
+
+
+def _value(text: str) -> Any:
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, int | float | str) else text

@@ -1,0 +1,1 @@
+"""Reading timetables: GTFS feeds and plain lists of departures."""
