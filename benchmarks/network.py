@@ -68,7 +68,7 @@ def main() -> None:
         figure("  of it not shared with the others", max(each.uss for each in memory) / 2**20, "MB")
         span = f"time >= {since_s - 20:.0f}s AND time < {since_s + MEASURED_S - 20:.0f}s"
         counts = database.query("network", f"SELECT count(*) FROM /./ WHERE {span}")
-        values = sum(n or 0 for row in counts for key, n in row.items() if key.startswith("count"))
+        values = sum(n or 0 for series in counts for n in series["values"][0][1:])
         figure("For each station: values to InfluxDB", values / MEASURED_S / STATIONS, "a second")
 
 
