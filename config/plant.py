@@ -13,6 +13,7 @@ from config.section import (
     Positive,
     Section,
     Share,
+    SocBand,
     Weekday,
 )
 
@@ -23,23 +24,16 @@ class Grid(Section):
     load_limit_kw: Positive = math.inf
 
 
-class Battery(Section):
+class Battery(SocBand):
     capacity_kwh: NonNegative
     charge_kw: NonNegative
     discharge_kw: NonNegative
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
-    min_soc: Share = 0.1
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
     self_discharge_per_day: Annotated[Share, Field(lt=1)] = 0.0
     wear_cost_per_kwh: NonNegative = 0.0
-
-    @model_validator(mode="after")
-    def _band_is_open(self) -> Self:
-        if self.min_soc >= self.max_soc:
-            raise ValueError(f"min_soc ({self.min_soc}) must be below max_soc ({self.max_soc})")
-        return self
 
     @property
     def min_kwh(self) -> float:

@@ -2,7 +2,8 @@
 
 import difflib
 from datetime import time
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -34,12 +35,21 @@ def _local(value: time) -> time:
     return value
 
 
+def _existing_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"'{name}' is not a time zone such as 'Europe/Zurich'") from None
+    return name
+
+
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[NonNegative, AfterValidator(_not_a_percentage)]
 Efficiency = Annotated[Positive, AfterValidator(_not_a_percentage)]
 LocalTime = Annotated[time, AfterValidator(_local)]
+TimeZone = Annotated[str, AfterValidator(_existing_zone)]
 Id = Annotated[str, Field(pattern=ID_PATTERN)]
 
 
@@ -68,6 +78,17 @@ class Section(BaseModel):
         """What to tell a user who wrote this key, unless the table has it."""
         known = list(cls.model_fields)
         return None if key in known else f"unknown key '{key}'; {_advice(key, known)}"
+
+
+class SocBand(Section):
+    min_soc: Share = 0.1
+    max_soc: Share = 0.9
+
+    @model_validator(mode="after")
+    def _band_is_open(self) -> Self:
+        if self.min_soc >= self.max_soc:
+            raise ValueError(f"min_soc ({self.min_soc}) must be below max_soc ({self.max_soc})")
+        return self
 
 
 def _advice(key: str, known: list[str]) -> str:

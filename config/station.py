@@ -1,13 +1,13 @@
 """The station file as a whole."""
 
-from importlib import resources
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
+from config.bridges import Ocpp, Sunspec
+from config.examples import example_text
 from config.plant import Battery, Charging, Grid, Pv, Regen, Twin
-from config.section import Id, NonNegative, Number, Positive, Section
+from config.section import Id, NonNegative, Number, Positive, Section, TimeZone
 from config.service import Influx, Mqtt, Prices, Service, Signals
 from config.timetable import Buses
 
@@ -17,18 +17,9 @@ WINDOW_S = 900  # the demand charge is billed on clock-aligned quarter hours
 class Site(Section):
     id: Id = "station"
     name: str = "station"
-    timezone: str
+    timezone: TimeZone
     latitude: Annotated[Number, Field(ge=-90, le=90)] = 0.0
     longitude: Annotated[Number, Field(ge=-180, le=180)] = 0.0
-
-    @field_validator("timezone")
-    @classmethod
-    def _zone_exists(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"'{name}' is not a time zone such as 'Europe/Zurich'") from None
-        return name
 
 
 class Tariff(Section):
@@ -72,6 +63,8 @@ class Station(Section):
     influx: Influx = Influx()
     signals: Signals = Signals()
     prices: Prices = Prices()
+    ocpp: Ocpp = Ocpp()
+    sunspec: Sunspec = Sunspec()
 
     @model_validator(mode="after")
     def _pv_knows_where_it_is(self) -> Self:
@@ -93,7 +86,7 @@ class Station(Section):
 
     def offline(self) -> "Station":
         """Without the tables that only the live commands read, and so without its secrets."""
-        live = ("mqtt", "influx", "signals", "prices")
+        live = ("mqtt", "influx", "signals", "prices", "ocpp", "sunspec")
         service = Service(setpoint_ttl_s=self.service.setpoint_ttl_s)
         defaults = {name: Station.model_fields[name].default for name in live}
         return self.model_copy(update=defaults | {"service": service})
@@ -101,4 +94,4 @@ class Station(Section):
 
 def example_station_text() -> str:
     """The commented station file for Chur, with the papers' values."""
-    return (resources.files("config") / "examples" / "chur.toml").read_text(encoding="utf-8")
+    return example_text("station")

@@ -1,13 +1,15 @@
 """Timetables: trips on service days, and the buses that run them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Protocol, Self
 
 from pydantic import BeforeValidator, InstanceOf, model_validator
 
+from config.errors import InputError
 from config.section import NonNegative, Positive, Section
 
 CLOCK = re.compile(r"([0-3]?\d|4[0-7])[:.h]([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?(?: ?([ap])\.?m\.?)?")
@@ -46,6 +48,9 @@ class Calendar:
         return min(days, default=date.max), max(days, default=date.min)
 
 
+EVERY_DAY = Calendar()
+
+
 @dataclass(frozen=True)
 class Trip:
     """A round trip both `leaves` from the station and `returns` to it. Times are service times."""
@@ -55,7 +60,7 @@ class Trip:
     route: str = ""
     leaves: bool = True
     returns: bool = True
-    calendar: Calendar = Calendar()
+    calendar: Calendar = EVERY_DAY
 
 
 class Buses(Section):
@@ -87,3 +92,24 @@ class Buses(Section):
     def all_trips(self) -> tuple[Trip, ...]:
         away_s = round(60 * (self.trip_min or 0))
         return (*self.trips, *(Trip(start_s, start_s + away_s) for start_s in self.departures))
+
+
+class OnCalendar(Protocol):
+    @property
+    def calendar(self) -> Calendar: ...
+
+
+def covered_days(trips: Iterable[OnCalendar]) -> tuple[date, date]:
+    """The first and last day of a timetable; the first is the later if there is none."""
+    spans = [calendar.span for calendar in {trip.calendar for trip in trips}]
+    first = min((span[0] for span in spans), default=date.max)
+    return first, max((span[1] for span in spans), default=date.min)
+
+
+def check_covers(name: str, trips: Iterable[OnCalendar], start: date, end: date) -> None:
+    first, last = covered_days(trips)
+    if not first <= start <= end <= last:
+        raise InputError(
+            f"{name} runs from {first} to {last}, but is needed from {start} to {end}; "
+            "choose other days"
+        )

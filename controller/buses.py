@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from config import InputError
+from config import InputError, Station
+from config.section import WEEKDAYS
 from config.timetable import Buses, Trip
-from controller.local_time import LocalTime
+from controller.local_time import LocalTime, seconds_of
 from controller.units import DAY_S, HOUR_S, MINUTE_S
 
 LONGEST_TURN_S = 2 * HOUR_S  # at the far end; a later trip back is another bus's
@@ -109,8 +110,12 @@ def check_range(buses: Buses) -> None:
             )
 
 
-def covered_days(trips: Sequence[Trip]) -> tuple[date, date]:
-    """The first and last day of a timetable; the first is the later if there is none."""
-    spans = [calendar.span for calendar in {trip.calendar for trip in trips}]
-    first = min((span[0] for span in spans), default=date.max)
-    return first, max((span[1] for span in spans), default=date.min)
+def timetabled_stays(station: Station, local: LocalTime, day: date) -> list[BusStay]:
+    """Those of `[buses]`, and the layovers that `charging.timetable` lists."""
+    stays = stays_on(station.buses, local, day, station.charging.efficiency)
+    for layover in station.charging.timetable:
+        if WEEKDAYS[day.weekday()] in layover.days:
+            arrival_s = local.at(day, layover.arrival)
+            stay_s = (seconds_of(layover.departure) - seconds_of(layover.arrival)) % DAY_S
+            stays.append(BusStay(arrival_s, arrival_s + stay_s, layover.energy_kwh))
+    return stays

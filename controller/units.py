@@ -12,6 +12,7 @@ HOUR_S = 3600
 DAY_S = 86400
 DAY_MINUTES = DAY_S // MINUTE_S
 WINDOW_MINUTES = WINDOW_S // MINUTE_S
+KMH_PER_M_S = 3.6
 WINDOW_H = WINDOW_S / HOUR_S
 
 Floats = NDArray[np.floating[Any]]
@@ -22,6 +23,7 @@ __all__ = [
     "DAY_MINUTES",
     "DAY_S",
     "HOUR_S",
+    "KMH_PER_M_S",
     "MINUTE_S",
     "WINDOW_H",
     "WINDOW_MINUTES",

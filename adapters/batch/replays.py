@@ -1,6 +1,5 @@
 """Stations times parameter values times policies, as jobs and as rows of one table."""
 
-import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.files import read_recording, read_station
+from adapters.files.settings import setting_value
 from config import InputError, Station
 from twin import Recording
 from twin.jobs import Failure, Job, Outcome, Runner
@@ -101,7 +101,9 @@ def variants(station_files: Sequence[Path], sweeps: Sequence[str]) -> list[Varia
         if name.count(".") != 1 or not listed:
             raise InputError(f"--set {sweep}: should be like battery.capacity_kwh=500,1000")
         _check_key(*name.split("."))
-        values.setdefault(name, []).extend(_value(text.strip()) for text in listed.split(","))
+        values.setdefault(name, []).extend(
+            setting_value(text.strip()) for text in listed.split(",")
+        )
     return [
         Variant(file, dict(zip(values, chosen, strict=True)))
         for file in dict.fromkeys(station_files)
@@ -115,11 +117,3 @@ def _check_key(table: str, key: str) -> None:
     model: Any = Station.model_fields[table].annotation
     if cause := model.unknown_key(key):
         raise InputError(f"--set {table}.{key}: {cause}")
-
-
-def _value(text: str) -> Any:
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
-    return value if isinstance(value, int | float | str) else text

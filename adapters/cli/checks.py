@@ -12,7 +12,7 @@ from adapters.inbox import Inbox
 from adapters.inbox.prices import PriceFile
 from adapters.mqtt.link import Link
 from config import InputError, Station
-from controller.buses import covered_days
+from config.timetable import covered_days
 from controller.local_time import LocalTime
 from twin import Recording
 from twin.scenario import Scenario

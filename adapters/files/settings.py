@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from adapters.tables.numbers import AmbiguousNumberError, parse_numbers
 from config import InputError
+from config.bridges import CHARGE_POINT_RULE
 from config.section import ID_RULE
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -21,17 +22,26 @@ LOCAL_NUMBER = re.compile(
 )
 
 
-def parse_settings(
-    model: type[Model], text: str, name: str, overrides: dict[str, Any] | None = None
-) -> Model:
+def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
-        return model.model_validate(
-            merged(tomllib.loads(_with_plain_numbers(text, name)), overrides or {})
-        )
+        return tomllib.loads(_with_plain_numbers(text, name))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{name}: nested too deeply") from None
+
+
+def lowered(table: dict[str, Any]) -> dict[str, Any]:
+    """Keys as the models read them. A clash is left for the model to refuse."""
+    tidy = {key.strip().lower(): value for key, value in table.items()}
+    return tidy if len(tidy) == len(table) else table
+
+
+def validated(
+    model: type[Model], document: Any, name: str, overrides: dict[str, Any] | None = None
+) -> Model:
+    try:
+        return model.model_validate(merged(document, overrides) if overrides else document)
     except ValidationError as error:
         first = error.errors()[0]
         table, key = (*first["loc"], "", "")[:2]
@@ -65,7 +75,8 @@ def describe(error: ErrorDetails) -> str:
     elif place == "influx.url":
         cause = "should be like http://127.0.0.1:8086, without a user or password"
     elif error["type"] == "string_pattern_mismatch":
-        cause = f"should be {ID_RULE}"
+        is_ocpp = place.startswith("ocpp.")
+        cause = f"should be {CHARGE_POINT_RULE if is_ocpp else ID_RULE}"
     elif error["type"] == "model_type":
         cause = "should be a table"
     elif error["type"] in ("float_parsing", "int_parsing"):
@@ -92,3 +103,12 @@ def anchored(model: Model, folder: Path) -> Model:
         elif isinstance(value, BaseModel) and (table := anchored(value, folder)) != value:
             moved[key] = table
     return model.model_copy(update=moved) if moved else model
+
+
+def setting_value(text: str) -> Any:
+    """A value from the command line: a number, true or false, or else text."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return value if isinstance(value, int | float | str | list) else text

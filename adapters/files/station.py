@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import create_model
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
-from adapters.files.settings import ENV_PREFIX, anchored, merged, parse_settings
+from adapters.files.settings import ENV_PREFIX, anchored, merged, parse_toml, validated
 from adapters.text import read_text
 from adapters.timetables.departures import read_departures
 from adapters.timetables.gtfs import bus_trips
@@ -25,7 +25,7 @@ def read_station(path: Path | str, overrides: dict[str, Any] | None = None) -> S
 
 
 def parse_station(text: str, name: str, overrides: dict[str, Any] | None = None) -> Station:
-    return parse_settings(Station, text, name, overrides)
+    return validated(Station, parse_toml(text, name), name, overrides)
 
 
 def _with_bus_trips(station: Station, path: Path) -> Station:
@@ -43,7 +43,7 @@ def _with_bus_trips(station: Station, path: Path) -> Station:
 
 def _environment() -> dict[str, Any]:
     tables: dict[str, Any] = dict.fromkeys(Station.model_fields, (dict[str, str], {}))
-    tables["signals"] = (dict[str, Any], {})
+    tables |= dict.fromkeys(("signals", "ocpp", "sunspec"), (dict[str, Any], {}))
     settings = create_model("Overrides", __base__=BaseSettings, **tables)
     try:
         return EnvSettingsSource(settings, env_prefix=ENV_PREFIX, env_nested_delimiter="__")()

@@ -94,7 +94,8 @@ class Table:
             if line <= self._layout.last_head_line or not "".join(row).strip():
                 continue
             if len(row) != width:
-                if "".join(row[width:]).strip():
+                # In a workbook no stray separator can have moved the cells.
+                if self.description == "CSV" and "".join(row[width:]).strip():
                     too_wide[len(lines)] = f"{len(row)} cells under a header of {width}"
                 row = row + [""] * (width - len(row))
             lines.append(line)

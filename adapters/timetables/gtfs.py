@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from adapters.extras import needing_extra
 from config import InputError
+from config.railway.traffic import Departure
 from config.timetable import Calendar, Trip, service_time_s
 
 WEEKDAY_COLUMNS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -146,6 +148,29 @@ def bus_trips(path: Path, stops: Sequence[str], routes: Sequence[str]) -> tuple[
             "starts there; name the stop where buses turn round"
         )
     return tuple(trip for trip in trips if trip.leaves or trip.returns)
+
+
+def train_departures(
+    path: Path, ends: tuple[str, str], routes: Sequence[str]
+) -> tuple[Departure, ...]:
+    """Of the trains that call at both ends of a track, from the end that they reach first."""
+    feed = Feed(path)
+    first, last = (feed.stop_ids([name]) for name in ends)
+    departures = []
+    for journey in feed.journeys(first, routes, is_rail):
+        calls = [
+            (stop in last, time_s)
+            for stop, time_s in zip(journey.stops, journey.times_s, strict=True)
+            if stop in first or stop in last
+        ]
+        departures += [
+            Departure(time_s, reverse, journey.calendar)
+            for (reverse, time_s), (next_reverse, _) in pairwise(calls)
+            if reverse != next_reverse and time_s is not None
+        ]
+    if not departures:
+        raise InputError(f"{path}: no train runs between '{ends[0]}' and '{ends[1]}'")
+    return tuple(sorted(departures, key=lambda departure: departure.time_s))
 
 
 def _read(path: Path) -> Any:

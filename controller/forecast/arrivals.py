@@ -6,7 +6,8 @@ from datetime import time, timedelta
 import numpy as np
 
 from config.section import WEEKDAYS
-from controller.buses import covered_days, stays_on
+from config.timetable import covered_days
+from controller.buses import stays_on
 from controller.forecast.departures import Habit, early_leaving_per_h
 from controller.forecast.history import Channel, History
 from controller.forecast.profile import likeness

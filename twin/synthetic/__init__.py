@@ -6,7 +6,9 @@ from typing import Literal
 import numpy as np
 
 from config import Station
+from config.railway import Line
 from controller.local_time import EPOCH, LocalTime
+from twin.railway import section_power
 from twin.recording import Recording
 from twin.synthetic.market import day_ahead_prices
 from twin.synthetic.trains import feeder_power, terminus_power
@@ -22,19 +24,25 @@ def generate(
     days: int,
     *,
     seed: int = 0,
-    trains: Literal["terminus", "feeder"] = "terminus",
+    trains: Literal["terminus", "feeder"] | Line = "terminus",
     vehicles: Literal["paper", "commuters", "none"] = "paper",
-    train_step_s: int = 60,
+    train_step_s: int | None = None,
     negative_prices: bool = False,
 ) -> Recording:
     """`days` local days of trains, sun and vehicles, with prices for one day more.
 
+    A `Line`'s trains are simulated and sampled by the second, the others by the minute.
     The buses of the station's timetable, if it has one, take the place of drawn ones.
     """
     local, first = LocalTime(station.station.timezone), (start - EPOCH).days
     span = range(first, first + days)
     for_trains, for_sun, for_prices, for_vehicles = np.random.default_rng(seed).spawn(4)
-    train_power = {"terminus": terminus_power, "feeder": feeder_power}[trains]
+    if isinstance(trains, Line):
+        zone, step_s = station.station.timezone, train_step_s or 1
+        train_kw = section_power(trains, start, days, timezone=zone, step_s=step_s, seed=seed)
+    else:
+        train_power = {"terminus": terminus_power, "feeder": feeder_power}[trains]
+        train_kw = train_power(for_trains, local, span, train_step_s or 60)
     efficiency, sessions = station.charging.efficiency, []
     if station.has_chargers and vehicles != "none":
         drawn = {"paper": paper_sessions, "commuters": commuter_sessions}[vehicles]
@@ -43,7 +51,7 @@ def generate(
         cars = [session for session in sessions if session.kind != "bus"]
         sessions = cars + bus_sessions(station.buses, local, span, efficiency)
     return Recording(
-        train_kw=train_power(for_trains, local, span, train_step_s),
+        train_kw=train_kw,
         price_per_mwh=day_ahead_prices(for_prices, local, span, negative_prices),
         ghi_w_m2=irradiance(for_sun, station.station, local, span),
         sessions=named(sessions),

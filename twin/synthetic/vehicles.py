@@ -7,10 +7,9 @@ from itertools import count
 
 import numpy as np
 
-from config import InputError
-from config.timetable import Buses
+from config.timetable import Buses, check_covers
 from controller import Vehicle
-from controller.buses import covered_days, stays_on
+from controller.buses import stays_on
 from controller.local_time import EPOCH, LocalTime, weekday_of
 from controller.units import HOUR_S, MINUTE_S, floor_to
 from twin.recording import Session
@@ -65,13 +64,8 @@ def commuter_sessions(
 
 def bus_sessions(buses: Buses, local: LocalTime, days: range, efficiency: float) -> list[Session]:
     """The layovers that begin on those days, from the station's timetable."""
-    first, last = covered_days(buses.all_trips)
     dates = [EPOCH + timedelta(days=day) for day in (days[0] - 1, *days)]
-    if not first <= dates[1] <= dates[-1] <= last:
-        raise InputError(
-            f"the bus timetable runs from {first} to {last}, but is needed from {dates[1]} "
-            f"to {dates[-1]}; choose other days"
-        )
+    check_covers("the bus timetable", buses.all_trips, dates[1], dates[-1])
     power_kw = buses.charge_kw
     return [
         Session(

@@ -1,0 +1,147 @@
+"""railtoolkit's running paths and rolling stock, with the conventions of TrainRuns.jl."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from adapters.railway.units import G_KN_PER_T
+from config import InputError
+from config.section import NonNegative, Number, Positive
+
+HEAD_WIND_KMH = 15
+REFERENCE_KMH = 100
+ADHESION = 0.2  # for a traction unit without a curve
+
+
+class Section(BaseModel):
+    position: Number
+    speed: Number | None = None
+    resistance: Number | None = None
+
+
+class RunningPath(BaseModel):
+    """Rows are lists in schema 2022.05, and tables that may leave a value as it was in 2024.07."""
+
+    name: str = "track"
+    characteristic_sections: Annotated[list[Any], Field(min_length=2)]
+
+
+class Paths(BaseModel):
+    paths: Annotated[list[RunningPath], Field(min_length=1, max_length=1)]
+
+
+class Vehicle(BaseModel):
+    id: str | int
+    vehicle_type: Literal["traction unit", "multiple unit", "passenger", "freight"]
+    power_type: str = "electric"
+    length: Positive
+    mass: Positive
+    load_limit: NonNegative = 0
+    mass_traction: Positive | None = None
+    speed_limit: Positive = 600
+    a_braking: Number | None = None
+    rotation_mass: Positive | None = None
+    base_resistance: NonNegative = 0
+    rolling_resistance: NonNegative = 0
+    air_resistance: NonNegative = 0
+    tractive_effort: list[tuple[Number, Number]] = []
+
+    @property
+    def pulls(self) -> bool:
+        return self.vehicle_type.endswith("unit")
+
+
+class Formation(BaseModel):
+    name: str = "train"
+    formation: Annotated[list[str | int], Field(min_length=1, max_length=1000)]
+
+
+class RollingStock(BaseModel):
+    trains: Annotated[list[Formation], Field(min_length=1, max_length=1)]
+    vehicles: list[Vehicle]
+
+
+def track_table(document: Any) -> dict[str, Any]:
+    (path,) = Paths.model_validate(document).paths
+    rows = [
+        Section.model_validate(
+            dict(zip(Section.model_fields, row, strict=False)) if isinstance(row, list) else row
+        )
+        for row in path.characteristic_sections
+    ]
+    return {
+        "name": path.name,
+        "stops_m": [rows[0].position, max(row.position for row in rows)],
+        "speed_limits_kmh": [(r.position, r.speed) for r in rows if r.speed is not None],
+        "gradients_permil": [(r.position, r.resistance) for r in rows if r.resistance is not None],
+    }
+
+
+def train_table(document: Any, path: Path) -> dict[str, Any]:
+    stock = RollingStock.model_validate(document)
+    by_id, (train,) = {vehicle.id: vehicle for vehicle in stock.vehicles}, stock.trains
+    if unknown := [name for name in train.formation if name not in by_id]:
+        raise InputError(
+            f"{path}: the formation names '{unknown[0]}', which is not among the vehicles"
+        )
+    vehicles = [by_id[name] for name in train.formation]
+    if not (units := [vehicle for vehicle in vehicles if vehicle.pulls]):
+        raise InputError(f"{path}: the formation has no traction unit or multiple unit")
+    wagons = [vehicle for vehicle in vehicles if not vehicle.pulls]
+    carries_people = any(v.vehicle_type in ("passenger", "multiple unit") for v in vehicles)
+    per_wagon_t = _wagon_terms(wagons, carries_people) if wagons else np.zeros(3)
+    rotating_t = sum(v.mass * (v.rotation_mass or (1.09 if v.pulls else 1.06)) for v in vehicles)
+    mass_t = sum(vehicle.mass for vehicle in vehicles)
+    return {
+        "name": train.name,
+        "mass_t": mass_t,
+        "load_t": sum(vehicle.load_limit for vehicle in vehicles),
+        "length_m": sum(vehicle.length for vehicle in vehicles),
+        "rotating_mass_factor": rotating_t / mass_t,
+        "max_kmh": min(vehicle.speed_limit for vehicle in vehicles),
+        "deceleration_m_s2": abs(units[0].a_braking or (0.375 if carries_people else 0.225)),
+        "traction_curve": _traction_curve(units, path),
+        "regenerates": all(unit.power_type == "electric" for unit in units),
+        "davis_kn": (
+            sum(map(_unit_terms, units)) + per_wagon_t * sum(w.mass for w in wagons)
+        ).tolist(),
+        "load_davis_kn": (per_wagon_t * sum(wagon.load_limit for wagon in wagons)).tolist(),
+    }
+
+
+def _air_terms(wind_kmh: float) -> Any:
+    """((v + wind) / 100 km/h)^2, by powers of v."""
+    return np.array([wind_kmh**2, 2 * wind_kmh, 1]) / REFERENCE_KMH**2
+
+
+def _unit_terms(unit: Vehicle) -> Any:
+    """After Wende: driven axles, carrying axles and air, all on the empty mass."""
+    driven_t = unit.mass_traction or unit.mass
+    axles = unit.base_resistance * driven_t + unit.rolling_resistance * (unit.mass - driven_t)
+    air = unit.air_resistance * unit.mass * _air_terms(HEAD_WIND_KMH)
+    return (np.array([axles, 0, 0]) + air) * G_KN_PER_T / 1000
+
+
+def _wagon_terms(wagons: list[Vehicle], carries_people: bool) -> Any:
+    """For each tonne, from the mean coefficients: Sauthoff's for coaches, Strahl's for freight."""
+    base, rolling, air = np.mean(
+        [(w.base_resistance, w.rolling_resistance, w.air_resistance) for w in wagons], axis=0
+    )
+    terms = np.array([base, carries_people * rolling / REFERENCE_KMH, 0])
+    return (terms + air * _air_terms(carries_people * HEAD_WIND_KMH)) * G_KN_PER_T / 1000
+
+
+def _traction_curve(units: list[Vehicle], path: Path) -> list[tuple[float, float]]:
+    curves = [
+        np.array(
+            u.tractive_effort or [(0, 1000 * ADHESION * G_KN_PER_T * (u.mass_traction or u.mass))]
+        )
+        for u in units
+    ]
+    if any((np.diff(curve[:, 0]) <= 0).any() for curve in curves):
+        raise InputError(f"{path}: tractive_effort: the speeds must rise from row to row")
+    speeds_kmh = np.unique(np.concatenate([curve[:, 0] for curve in curves]))
+    force_n = np.sum([np.interp(speeds_kmh, curve[:, 0], curve[:, 1]) for curve in curves], axis=0)
+    return list(zip(speeds_kmh.tolist(), (force_n / 1000).tolist(), strict=True))

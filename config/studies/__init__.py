@@ -1,0 +1,7 @@
+"""Models of the three study files."""
+
+from config.studies.converter import ConverterStudy
+from config.studies.onboard import OnboardStudy
+from config.studies.wayside import WaysideStudy
+
+__all__ = ["ConverterStudy", "OnboardStudy", "WaysideStudy"]
