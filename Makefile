@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slow lint lock
+.PHONY: demo test test-slow lint lock wire-peers
 
 demo: $(READY)
 	$(BIN)/railwatt demo --days 1 $(ARGS)
@@ -18,6 +18,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# An OCPP implementation that is not ours, for the tests. Needs Node.js.
+wire-peers:
+	npm ci --silent --ignore-scripts --prefix tests/ocpp-rpc
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:

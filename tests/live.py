@@ -83,6 +83,18 @@ class Peer:
         except TimeoutError:
             raise AssertionError(f"{topic} never had {fields}: {self.last(topic)}") from None
 
+    async def shows(self, topic, **fields):
+        """Wait until the latest message has these fields, which it may have already."""
+        try:
+            await until(lambda: all(self.last(topic).get(k, ...) == v for k, v in fields.items()))
+        except TimeoutError:
+            raise AssertionError(f"{topic} never had {fields}: {self.last(topic)}") from None
+        return self.last(topic)
+
+    async def tell(self, topic, life_s=60, **fields):
+        """A setpoint, as the controller would send it."""
+        await self.send(f"setpoint/{topic}", {"valid_until": iso(life_s)} | fields)
+
     async def run(self):
         while True:
             try:
@@ -101,7 +113,7 @@ class Peer:
     async def _listen(self, client):
         async for message in client.messages:
             topic = message.topic.value.removeprefix(ROOT)
-            if not topic.startswith("telemetry"):
+            if topic.removeprefix("telemetry/") not in self.telemetry:
                 with suppress(ValueError):
                     fields = {"retained": message.retain, "heard_s": time.time()}
                     self.heard[topic].append(json.loads(message.payload) | fields)
@@ -138,6 +150,18 @@ async def serving(site, **options):
         if task.done():
             task.result()
         yield started[0]
+    finally:
+        stop.set()
+        await task
+
+
+@asynccontextmanager
+async def running(work, *arguments):
+    """A bridge in this process; `work` takes the event that stops it last."""
+    stop = asyncio.Event()
+    task = asyncio.create_task(work(*arguments, stop))
+    try:
+        yield
     finally:
         stop.set()
         await task

@@ -1,7 +1,7 @@
 """The plant's devices as MQTT clients: they report, and they obey."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 
 from adapters.inbox.screening import MOST_SLOT_BYTES, RefusedError, parse
@@ -13,8 +13,15 @@ from twin import Plant
 
 
 class Devices:
-    def __init__(self, plant: Plant, on_change: Callable[[], None] = lambda: None) -> None:
-        station = plant.scenario.station
+    """`bridged` are topics that a bridge publishes in the twin's place."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        on_change: Callable[[], None] = lambda: None,
+        bridged: Container[str] = (),
+    ) -> None:
+        station, self._bridged = plant.scenario.station, bridged
         self._plant, self._on_change, self._root = plant, on_change, topics.root(station)
         listened = ("setpoint/#", topics.STATUS, topics.CLOCK_DONE)
         subscriptions = [self._root + topic for topic in listened]
@@ -43,7 +50,8 @@ class Devices:
         self._report_chargers(seen)
 
     def publish(self, topic: str, message: messages.Message, *, retain: bool = False) -> None:
-        self.link.publish(self._root + topic, message.encode(), retain=retain)
+        if topic not in self._bridged:
+            self.link.publish(self._root + topic, message.encode(), retain=retain)
 
     def _report_chargers(self, seen: Observation) -> None:
         """A charger that has become free says so for a minute, in case a message is lost."""

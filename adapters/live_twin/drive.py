@@ -5,14 +5,16 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 from adapters.files.outputs import writing_outputs
 from adapters.live_twin.devices import Devices
+from adapters.live_twin.fronts import Front
 from adapters.mqtt import messages, topics
+from adapters.waiting import wait_for
 from config import Station
 from controller import Controller
 from controller.local_time import LocalTime
@@ -48,13 +50,14 @@ async def play(
     speed: float | None,
     out: Path | None,
     plan_ms: Sequence[float] = (),
+    fronts: Sequence[Front] = (),
 ) -> list[Run]:
     """In real time, or in lock-step at `speed`. With `out`: the run and its uncontrolled twin.
 
     A run that is stopped early writes nothing.
     """
     plant, station = Plant(scenario), scenario.station
-    drive = partial(in_lockstep, speed=speed) if speed else in_real_time
+    drive = partial(in_lockstep, speed=speed) if speed else partial(in_real_time, fronts=fronts)
     if out is None:
         await drive(plant, stop, lambda _: None)
         return []
@@ -72,15 +75,26 @@ async def play(
 
 
 async def in_real_time(
-    plant: Plant, stop: asyncio.Event, on_flows: Callable[[Flows], None]
+    plant: Plant,
+    stop: asyncio.Event,
+    on_flows: Callable[[Flows], None],
+    fronts: Sequence[Front] = (),
 ) -> None:
     """The plant goes on whether or not a controller answers."""
-    devices = Devices(plant)
-    async with devices.link.running():
+    devices = Devices(plant, bridged={topic for front in fronts for topic in front.topics})
+    async with AsyncExitStack() as stack:
+        for front in fronts:
+            front.show(plant.observe())
+            await stack.enter_async_context(front.running())
+        await stack.enter_async_context(devices.link.running())
         await asyncio.sleep(plant.time_s - time.time())
         while not (plant.finished or stop.is_set()):
-            devices.report(plant.observe())
+            devices.report(seen := plant.observe())
+            for front in fronts:
+                front.show(seen)
             await asyncio.sleep(plant.time_s + plant.scenario.tick_s - time.time())
+            for front in fronts:
+                front.obey(plant)
             on_flows(plant.advance())
 
 
@@ -95,9 +109,7 @@ async def in_lockstep(
             due_s = time.monotonic() + plant.scenario.tick_s / speed
             if await _exchange(devices, plant, changed, stop):
                 on_flows(plant.advance())
-            with suppress(TimeoutError):
-                async with asyncio.timeout(due_s - time.monotonic()):
-                    await stop.wait()
+            await wait_for(stop, due_s - time.monotonic())
 
 
 async def _exchange(

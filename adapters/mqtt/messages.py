@@ -156,6 +156,13 @@ class Status(Message):
     rejected: dict[str, int] = Field({}, description="Messages refused since the start, by cause")
 
 
+class BridgeStatus(Message):
+    """A bridge's own state, retained. `offline` is also its last will."""
+
+    mode: Mode = Field(description="`degraded` still serves the devices that work")
+    reasons: list[str] = Field(description="What is wrong; each starts with the device at fault")
+
+
 class Clock(Message):
     """Lock-step only: the twin has sent all telemetry for this time."""
 
@@ -181,6 +188,7 @@ BY_TOPIC: dict[str, type[Message]] = {
     topics.SET_CHARGER + "<id>": Limit,
     topics.PLAN: PlanMessage,
     topics.STATUS: Status,
+    topics.BRIDGE + "<protocol>": BridgeStatus,
     topics.CLOCK: Clock,
     topics.CLOCK_DONE: ClockDone,
 }

@@ -17,6 +17,7 @@ SET_CHARGER = "setpoint/charger/"
 SHADOW = "shadow/"  # goes before a setpoint's topic in shadow mode
 PLAN = "plan"
 STATUS = "status"
+BRIDGE = "bridge/"
 CLOCK = "clock"
 CLOCK_DONE = "clock/done"
 

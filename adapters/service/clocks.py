@@ -11,6 +11,7 @@ from adapters.mqtt import topics
 from adapters.mqtt.messages import Clock, ClockDone
 from adapters.service.service import Service
 from adapters.service.systemd import notify
+from adapters.waiting import wait_for
 
 HEARTBEAT_S = 0.5  # the longest time between two decisions
 REST_S = 0.005  # the shortest; measurements that arrive faster are taken together
@@ -20,9 +21,7 @@ MOST_WAITING = 10_000
 
 
 async def _until(event: asyncio.Event, timeout_s: float) -> None:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(timeout_s):
-            await event.wait()
+    await wait_for(event, timeout_s)
     event.clear()
 
 

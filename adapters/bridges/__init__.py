@@ -1,0 +1,1 @@
+"""Processes that translate between devices' own protocols and railwatt's MQTT messages."""

@@ -1,0 +1,40 @@
+"""Who may connect: a password for each charger, and TLS."""
+
+import ssl
+
+from adapters.text import read_text
+from config import InputError
+from config.bridges import Ocpp
+
+
+def passwords(settings: Ocpp) -> dict[str, str]:
+    """From each charger's table, or else from lines of `id:password`."""
+    lines = read_text(settings.passwords_file).splitlines() if settings.passwords_file else []
+    listed = {
+        name.strip(): word.strip() for name, _, word in (line.partition(":") for line in lines)
+    }
+    if not settings.chargers:
+        raise InputError("ocpp.chargers: lists no charger, so all would be refused")
+    found = {
+        name: point.password.get_secret_value() if point.password else listed.get(name, "")
+        for name, point in settings.chargers.items()
+    }
+    if lacking := [name for name, password in found.items() if not password]:
+        raise InputError(
+            f"ocpp.chargers.{lacking[0]}: has no password, neither here nor in ocpp.passwords_file"
+        )
+    return found
+
+
+def server_tls(settings: Ocpp) -> ssl.SSLContext | None:
+    if settings.cert_file is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise InputError(
+            f"{settings.cert_file}: ocpp.cert_file and ocpp.key_file are not a certificate "
+            f"and its unencrypted key: {error}"
+        ) from None
+    return context

@@ -1,0 +1,1 @@
+"""A battery, PV and meters that speak SunSpec over Modbus TCP."""

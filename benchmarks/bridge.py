@@ -1,0 +1,88 @@
+"""From a cut on the broker to its profile in each of 200 chargers, through the OCPP bridge."""
+
+import asyncio
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from adapters.files import read_station
+from adapters.live_twin.charge_point import SimulatedCharger
+from adapters.live_twin.ocpp_client import Charge
+from adapters.mqtt.broker import free_port
+from adapters.waiting import came_true, in_background
+from benchmarks.table import figure, missed
+from tests.live import live_file, peer_on, process
+from tests.mosquitto import Mosquitto
+
+CHARGERS, ROUNDS, HIGH_KW, LOW_KW = 200, 10, 22.0, 6.9
+
+
+async def keep_metering(chargers: list[SimulatedCharger]) -> None:
+    while True:
+        for charger in chargers:
+            charger.meter(1, charger.limit_kw(1, time.time()), 0.0)
+            await asyncio.sleep(1 / CHARGERS)
+
+
+async def delays_s(chargers: list[SimulatedCharger], since_s: float) -> list[float]:
+    waiting, found = list(chargers), []
+    while waiting and time.monotonic() - since_s < 30:
+        await asyncio.sleep(0.01)
+        still = [each for each in waiting if each.limit_kw(1, time.time()) > LOW_KW + 0.01]
+        found += [time.monotonic() - since_s] * (len(waiting) - len(still))
+        waiting = still
+    return found + [np.inf] * len(waiting)
+
+
+async def measure(broker: Mosquitto, file: Path) -> list[float]:
+    """All are cut at once, as when a train starts, and timed from the first of those messages."""
+    settings, found = read_station(file).ocpp, []
+    chargers = [SimulatedCharger(settings, name, "sesame") for name in settings.chargers]
+    for charger in chargers:
+        charger.plug(1, Charge(1, 60, HIGH_KW))
+    works = (keep_metering(chargers), *(charger.run() for charger in chargers))
+    async with peer_on(broker, {}) as peer, in_background(*works):
+        await came_true(lambda: peer.last("bridge/ocpp").get("mode") == "normal", 60)
+        await asyncio.sleep(5)
+        for _ in range(ROUNDS):
+            for name in settings.chargers:
+                await peer.tell(f"charger/{name}", limit_kw=HIGH_KW)
+            if not await came_true(
+                lambda: all(c.limit_kw(1, time.time()) > 21 for c in chargers), 30
+            ):
+                raise SystemExit("the chargers did not all reach their full limit")
+            watching = asyncio.create_task(delays_s(chargers, time.monotonic()))
+            for name in settings.chargers:
+                await peer.tell(f"charger/{name}", limit_kw=LOW_KW)
+            found += await watching
+    return found
+
+
+def main() -> None:
+    points = {
+        f"cp{n}": {"password": "sesame", "max_kw": HIGH_KW, "version": ("1.6", "2.0.1")[n % 2]}
+        for n in range(CHARGERS)
+    }
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        broker = Mosquitto(folder).start()
+        ocpp, mqtt = {"port": free_port(), "chargers": points}, {"keepalive_s": 5}
+        file = live_file(broker, folder, ocpp=ocpp, mqtt=mqtt, service={"stale_after_s": 30})
+        try:
+            with process(folder, "bridge", "ocpp", file) as bridge:
+                found = asyncio.run(measure(broker, file))
+                memory_mb = psutil.Process(bridge.pid).memory_info().rss / 2**20
+        finally:
+            broker.kill()
+    figure(f"A cut reaches one of {CHARGERS} chargers: median", np.median(found), "s")
+    figure(f"  p99 of {len(found)}", np.percentile(found, 99), "s", at_most=1)
+    figure("The bridge's memory", memory_mb, "MB")
+
+
+if __name__ == "__main__":
+    main()
+    sys.exit(bool(missed))

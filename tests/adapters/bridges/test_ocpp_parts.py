@@ -1,0 +1,114 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from adapters.bridges.ocpp.profiles import Sent, due_s, limit_in_kw, rounded_limit
+from adapters.bridges.ocpp.samples import CURRENT, POWER, read_meter
+from adapters.bridges.ocpp.transactions import Transaction, Transactions
+from config import InputError
+from config.bridges import ChargePoint, Ocpp
+from tests.support import ROOT
+
+AC = ChargePoint(max_kw=22)
+
+
+def per_phase(measurand, *values):
+    return [
+        {"value": str(v), "measurand": measurand, "phase": f"L{n}"} for n, v in enumerate(values, 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("samples", "register_kwh", "power_kw"),
+    [
+        ([{"value": "1500"}], 1.5, None),
+        (
+            [{"value": "1.5", "unit": "kWh"}, {"value": "7", "measurand": POWER, "unit": "kW"}],
+            1.5,
+            7,
+        ),
+        ([{"value": 15, "unit_of_measure": {"unit": "Wh", "multiplier": 2}}], 1.5, None),
+        (per_phase(POWER, 3000, 2000, 1000), None, 6),
+        ([*per_phase(POWER, 3000, 2000, 1000), {"value": "6100", "measurand": POWER}], None, 6.1),
+        (
+            [*per_phase(CURRENT, 10, 10, 0), {"value": "10", "measurand": CURRENT, "phase": "N"}],
+            None,
+            4.6,
+        ),
+        ([{"value": "10", "measurand": CURRENT}], None, 6.9),
+        (
+            [
+                {"value": "nan"},
+                {"value": "", "measurand": POWER},
+                {"value": "9", "format": "SignedData"},
+            ],
+            None,
+            None,
+        ),
+        ([{"value": "230", "measurand": "Voltage"}, {"value": "5", "unit": "varh"}], None, None),
+    ],
+)
+def test_meter_values_in_any_unit_and_by_phase(samples, register_kwh, power_kw):
+    reading = read_meter([{"sampled_value": samples}], AC)
+    assert (reading.register_kwh, reading.power_kw) == approx((register_kwh, power_kw))
+
+
+@pytest.mark.parametrize(
+    ("kw", "unit", "limit"),
+    [
+        (4.13, "A", 0),
+        (4.14, "A", 6),
+        (7.36, "A", 10.6),
+        (99, "A", 31.8),
+        (4.14, "W", 4140),
+        (7.36, "W", 7300),
+    ],
+)
+def test_limits_in_the_charger_s_unit(kw, unit, limit):
+    assert rounded_limit(kw, AC, unit) == limit
+
+
+@given(st.floats(0, 30), st.sampled_from("AW"), st.sampled_from([1, 3]))
+def test_rounding_never_exceeds_the_setpoint_or_undercuts_the_floor(kw, unit, phases):
+    point = ChargePoint(max_kw=22, phases=phases)
+    rounded_kw = limit_in_kw(rounded_limit(kw, point, unit), point, unit)
+    assert rounded_kw <= kw + 1e-5
+    assert rounded_kw == 0 or rounded_kw >= point.floor_kw - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("wanted_kw", "must_renew", "due"),
+    [
+        (6.9, True, -math.inf),
+        (7.2, True, 130),
+        (7.4, True, 95),
+        (7, True, 130),
+        (7, False, math.inf),
+    ],
+)
+def test_cuts_go_at_once_and_rises_wait_for_the_deadband_and_the_interval(
+    wanted_kw, must_renew, due
+):
+    sent = Sent("t", limit_kw=7, sent_s=100, changed_s=90)
+    assert due_s(sent, wanted_kw, Ocpp(), must_renew=must_renew) == due
+
+
+def test_the_first_format_of_the_file_opens(tmp_path):
+    (tmp_path / "f").write_bytes((ROOT / "tests/adapters/bridges/ocpp-format-1.json").read_bytes())
+    kept = Transactions(tmp_path / "f")
+    assert kept.running == {
+        "cp": Transaction("7", "2026-01-01T00:00:00Z", 1767225600, 1.5, 40, 1767232800, 11, True)
+    }
+    assert kept.has_ended("cp", "6")
+
+
+def test_a_damaged_file_is_set_aside_and_a_newer_one_refused(tmp_path):
+    (tmp_path / "f").write_text('{"format": 1, "runn')
+    assert Transactions(tmp_path / "f").running == {}
+    assert [file.read_text() for file in tmp_path.glob("f.damaged-*")] == ['{"format": 1, "runn']
+    (tmp_path / "f").write_text('{"format": 2, "running": 5}')
+    with pytest.raises(InputError, match="newer release"):
+        Transactions(tmp_path / "f")
