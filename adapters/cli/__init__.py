@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from adapters.cli import importing, live, many, offline
+from adapters.cli import bridges, importing, live, many, offline, railway
 from config import InputError
 
 app = typer.Typer(
@@ -17,8 +17,8 @@ app = typer.Typer(
 )
 for command in (
     *(live.demo, offline.init, offline.check, offline.generate, offline.replay),
-    *(many.plan, many.batch),
-    *(live.run, live.twin, offline.export, offline.schemas),
+    *(many.plan, many.batch, railway.train_run, railway.load_flow, railway.study),
+    *(live.run, live.twin, bridges.bridge, offline.export, offline.schemas),
 ):
     app.command()(command)
 app.command("import")(importing.import_file)

@@ -17,6 +17,7 @@ from adapters.cli.options import (
     StopDay,
     speed_factor,
 )
+from config import InputError
 
 
 def until_signalled(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
@@ -83,21 +84,33 @@ def twin(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write what `replay` writes, at the end.")
     ] = None,
+    ocpp: Annotated[
+        bool, typer.Option("--ocpp", help="The listed OCPP chargers connect to the bridge.")
+    ] = False,
+    sunspec: Annotated[
+        bool, typer.Option("--sunspec", help="The listed SunSpec devices are served on Modbus.")
+    ] = False,
     hold_gaps: HoldGaps = False,
 ) -> None:
     """Play a recording as a station on the broker: in real time, moved to today, or faster."""
     from adapters.files import read_recording, read_station
     from adapters.live_twin.drive import play, scenario_from_now
+    from adapters.live_twin.fronts import make_fronts
     from adapters.service.logs import log_as_json
     from twin.scenario import Scenario
 
     factor = None if speed is None else speed_factor(speed)
+    if factor and (ocpp or sunspec):
+        raise InputError(
+            "--speed: devices' timers run in real time, so not with --ocpp or --sunspec"
+        )
     station = read_station(station_file)
+    fronts = make_fronts(station, ocpp=ocpp, sunspec=sunspec)
     found = read_recording(recording, station, hold_gaps=hold_gaps)
     log_as_json()
     scenario = (Scenario if factor else scenario_from_now)(station, found, start, stop)
 
     async def work(stopped: asyncio.Event) -> None:
-        await play(scenario, stopped, factor, out)
+        await play(scenario, stopped, factor, out, fronts=fronts)
 
     until_signalled(work)

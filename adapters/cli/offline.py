@@ -17,15 +17,23 @@ from adapters.cli.options import (
     StopDay,
 )
 from config import InputError, example_station_text
+from config.examples import ExampleKind, example_text
+from config.railway import Line
 
 
-def init(file: Annotated[Path, typer.Argument()] = Path("station.toml")) -> None:
-    """Write a commented station file."""
+def init(
+    file: Annotated[Path | None, typer.Argument(help="Default: named after the kind.")] = None,
+    kind: ExampleKind = "station",
+) -> None:
+    """Write a commented station, line or study file."""
+    file = file or Path(f"{kind}.toml")
     if file.exists():
         raise InputError(f"{file}: already exists; name another file")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(example_station_text(), encoding="utf-8")
-    print(f"Wrote {file}. Edit it, then: railwatt check {file}")
+    file.write_text(example_text(kind), encoding="utf-8")
+    uses = {"station": f"check {file}", "line": f"train-run {file} {file}"}
+    use = uses.get(kind, f"study {kind} {file} --out {kind}")
+    print(f"Wrote {file}. Edit it, then: railwatt {use}")
 
 
 def check(
@@ -56,7 +64,16 @@ def generate(
     seed: Annotated[int, typer.Option(min=0)] = 0,
     trains: Literal["terminus", "feeder"] = "terminus",
     vehicles: Literal["paper", "commuters", "none"] = "paper",
-    train_step_s: Annotated[int, typer.Option(min=1, help="The train samples' spacing.")] = 60,
+    line: Annotated[
+        Path | None, typer.Option(metavar="LINE.toml", help="Simulate this line's trains instead.")
+    ] = None,
+    section_km: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="FROM TO", help="The line's feeding section."),
+    ] = None,
+    train_step_s: Annotated[
+        int | None, typer.Option(min=1, help="The train samples' spacing: 60, or 1 with --line.")
+    ] = None,
     negative_prices: Annotated[bool, typer.Option("--negative-prices")] = False,
 ) -> None:
     """Write a seeded synthetic recording; for the bundled example if no station is named."""
@@ -65,7 +82,9 @@ def generate(
     from adapters.files.recording import SYNTHETIC_MARK, refuse_to_replace
     from adapters.files.station import parse_station
 
-    if 300 % train_step_s:
+    if section_km and not line:
+        raise InputError("--section-km: needs --line")
+    if 300 % (train_step_s or 1):
         raise InputError("--train-step-s: must divide 300, as 1, 10, 60 or 300 do")
     if not (out / SYNTHETIC_MARK).exists():
         refuse_to_replace(out)
@@ -79,13 +98,21 @@ def generate(
         start,
         days,
         seed=seed,
-        trains=trains,
+        trains=_line_with_section(line, section_km) if line else trains,
         vehicles=vehicles,
         train_step_s=train_step_s,
         negative_prices=negative_prices,
     )
     write_recording(out, recording, station)
     print(f"Wrote {days} synthetic days from {start} to {out}")
+
+
+def _line_with_section(file: Path, section_km: tuple[float, float] | None) -> Line:
+    from adapters.railway.files import read_line
+
+    line = read_line(file)
+    traffic = line.traffic.model_copy(update={"section_km": section_km or line.traffic.section_km})
+    return line.model_copy(update={"traffic": traffic})
 
 
 def replay(

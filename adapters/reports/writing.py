@@ -18,6 +18,7 @@ class Report:
     summary: Mapping[str, Any]
     page: Page
     tables: Mapping[str, Rows] = field(default_factory=dict)  # by file name
+    texts: Mapping[str, str] = field(default_factory=dict)
 
 
 def write_report(folder: Path, report: Report) -> None:
@@ -25,6 +26,8 @@ def write_report(folder: Path, report: Report) -> None:
         summary = json.dumps(report.summary, indent=2, allow_nan=False)
         (scratch / "summary.json").write_text(summary + "\n", encoding="utf-8")
         (scratch / "report.html").write_text(page_html(report.page), encoding="utf-8")
+        for name, text in report.texts.items():
+            (scratch / name).write_text(text, encoding="utf-8")
         for name, rows in report.tables.items():
             with (scratch / name).open("w", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(map(_cells, rows))

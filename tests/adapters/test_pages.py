@@ -12,6 +12,7 @@ from adapters.monitor.sampler import Sample
 from adapters.mqtt.broker import free_port
 from adapters.service.service import Service
 from adapters.store.store import Store
+from adapters.web.page import Card, Chart, Figures, Map, Page, Trace, page_html
 from adapters.web.report import report_html
 from adapters.web.view import LiveView
 from config import InputError
@@ -123,3 +124,20 @@ async def test_the_report_opens_offline_and_compares_policies(tmp_path, width):
             "document.getElementById('peak').layout.xaxis.range[0].includes('07:10')"
         )
         await page.wait_for_function(f"{points} === 60")
+
+
+@WIDTHS
+async def test_a_study_page_draws_every_kind_of_chart_and_runs_no_names(tmp_path, width):
+    looks = ("line", "steps", "area", "stack", "dashed", "marked", "dots", "bars")
+    traces = [Trace(HOSTILE, [1, 2], [3, float("nan")], look=look) for look in looks]
+    sections = [
+        Figures(HOSTILE, [HOSTILE, "kW"], [[HOSTILE, "1"]]),
+        Chart(HOSTILE, HOSTILE, "kW", traces),
+        Chart("Map", "x", "y", map=Map([1, 2], [1], [[0, 1]], ["none", HOSTILE])),
+    ]
+    made = Page(HOSTILE, HOSTILE, HOSTILE, [Card(HOSTILE, "1")], sections, [HOSTILE])
+    (tmp_path / "report.html").write_text(page_html(made), encoding="utf-8")
+    async with browsing((tmp_path / "report.html").as_uri(), width) as page:
+        await expect(page.locator(".lead")).to_have_text(HOSTILE)
+        await expect(page.locator("#chart1 .legendtext")).to_have_text([HOSTILE] * len(looks))
+        await expect(page.locator("#chart2 .hm")).to_have_count(1)
