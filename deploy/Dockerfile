@@ -7,7 +7,7 @@ COPY config config
 COPY controller controller
 COPY twin twin
 RUN python -m venv /opt/railwatt \
- && /opt/railwatt/bin/pip install --no-cache-dir --constraint requirements.lock .
+ && /opt/railwatt/bin/pip install --no-cache-dir --constraint requirements.lock ".[ocpp,sunspec]"
 
 FROM python:3.11.9-slim-bookworm
 RUN useradd --uid 10001 --no-create-home railwatt \
@@ -19,7 +19,7 @@ ENV PATH=/opt/railwatt/bin:$PATH \
     RAILWATT_SERVICE__HTTP_PORT=8420
 USER 10001
 VOLUME /var/lib/railwatt
-EXPOSE 8420
+EXPOSE 8420 9000
 HEALTHCHECK --interval=15s --timeout=5s --start-period=60s \
   CMD ["python", "-c", "import os, urllib.request as u; u.urlopen('http://127.0.0.1:%s/health' % os.environ['RAILWATT_SERVICE__HTTP_PORT'], timeout=4)"]
 ENTRYPOINT ["railwatt"]

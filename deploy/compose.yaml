@@ -14,6 +14,11 @@ x-railwatt: &railwatt
   cap_drop: [ALL]
   depends_on: [mosquitto]
 
+x-device-login: &device-login
+  RAILWATT_MQTT__HOST: mosquitto
+  RAILWATT_MQTT__USERNAME: devices
+  RAILWATT_MQTT__PASSWORD: ${DEVICES_PASSWORD:?set it in .env}
+
 services:
   mosquitto:
     <<: *hardened
@@ -77,9 +82,31 @@ services:
     command: [twin, /etc/railwatt/station.toml, /etc/railwatt/days]
     healthcheck: {disable: true}
     environment:
-      RAILWATT_MQTT__HOST: mosquitto
-      RAILWATT_MQTT__USERNAME: devices
-      RAILWATT_MQTT__PASSWORD: ${DEVICES_PASSWORD:?set it in .env}
+      <<: *device-login
+      RAILWATT_OCPP__HOST: ocpp
+    volumes:
+      - ./station:/etc/railwatt:ro
+
+  ocpp:
+    <<: *railwatt
+    profiles: [ocpp]
+    command: [bridge, ocpp, /etc/railwatt/station.toml]
+    healthcheck: {disable: true}
+    environment:
+      <<: *device-login
+      RAILWATT_OCPP__HOST: 0.0.0.0
+      RAILWATT_OCPP__PORT: "9000"
+    ports: ["127.0.0.1:9000:9000"]
+    volumes:
+      - ./station:/etc/railwatt:ro
+      - ocpp-state:/var/lib/railwatt
+
+  sunspec:
+    <<: *railwatt
+    profiles: [sunspec]
+    command: [bridge, sunspec, /etc/railwatt/station.toml]
+    healthcheck: {disable: true}
+    environment: *device-login
     volumes:
       - ./station:/etc/railwatt:ro
 
@@ -89,3 +116,4 @@ volumes:
   influxdb-config: {}
   grafana: {}
   state: {}
+  ocpp-state: {}

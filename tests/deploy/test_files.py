@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,9 +16,11 @@ import aiomqtt
 import pytest
 import yaml
 
+from adapters.bridges.ocpp.central import bridge_ocpp
 from adapters.mqtt.broker import free_port
-from tests.live import live_station, peer_on, serving
+from tests.live import live_station, peer_on, running, serving
 from tests.mosquitto import Mosquitto, wait_for_port
+from tests.ocpp import ocpp_station
 from tests.support import RAILWATT, ROOT
 
 DEPLOY = ROOT / "deploy"
@@ -40,7 +43,8 @@ def test_the_compose_file_is_valid_and_starts_only_with_every_secret(tmp_path):
     )
     checker = str(Path(sys.executable).with_name("check-jsonschema"))
     assert run(checker, "--builtin-schema", "vendor.compose-spec", file).returncode == 0
-    command = ("docker-compose", "-f", file, "--profile", "twin", "config", "-q")
+    profiles = [f"--profile={name}" for name in ("twin", "ocpp", "sunspec")]
+    command = ("docker-compose", "-f", file, *profiles, "config", "-q")
     assert run(*command, **SECRETS).returncode == 0
     for name in SECRETS:
         refused = run(*command, **SECRETS | {name: ""})
@@ -79,13 +83,21 @@ async def test_the_images_health_check_tells_a_live_service_from_none(broker, tm
     assert health() == 1
 
 
-def test_the_unit_is_valid_and_hardened(tmp_path):
+def test_the_bridge_s_unit_splits_its_name_into_station_and_protocol():
+    text = (DEPLOY / "systemd/railwatt-bridge@.service").read_text()
+    line = re.search(r"ExecStart=(.*)", text)[1].replace("/opt/railwatt/bin/railwatt", "echo")
+    words = shlex.split(line.replace("%i", "st-gallen-ocpp").replace("%%", "%").replace("$$", "$"))
+    assert run(*words).stdout == "bridge ocpp /etc/railwatt/st-gallen.toml\n"
+
+
+@pytest.mark.parametrize("name", ["railwatt", "railwatt-bridge"])
+def test_the_unit_is_valid_and_hardened(tmp_path, name):
     text = (
-        (DEPLOY / "systemd/railwatt@.service")
+        (DEPLOY / f"systemd/{name}@.service")
         .read_text()
         .replace("/opt/railwatt/bin/railwatt", RAILWATT)
     )
-    unit = tmp_path / "railwatt@chur.service"
+    unit = tmp_path / f"{name}@chur.service"
     for spelling, status in (("WatchdogSec", 0), ("WatchdogSecs", 1)):
         unit.write_text(text.replace("WatchdogSec", spelling))
         assert run("systemd-analyze", "verify", "--recursive-errors=no", unit).returncode == status
@@ -133,6 +145,12 @@ async def test_the_shipped_broker_serves_the_station_and_no_stranger(shipped_bro
     ):
         await devices.hears("status", mode="normal")
         await devices.hears("setpoint/battery")
+    bridge = ocpp_station(
+        shipped_broker, tmp_path, mqtt={"username": "devices", "password": "sesame"}
+    )
+    async with peer_on(shipped_broker, {}, username="viewer", password="sesame") as viewer:
+        async with running(bridge_ocpp, bridge):
+            await viewer.shows("bridge/ocpp", mode="degraded")
     for login in ({}, {"username": "controller", "password": "guess"}):
         with pytest.raises(aiomqtt.MqttError, match="Not authorized"):
             async with aiomqtt.Client("127.0.0.1", shipped_broker.port, **login):
