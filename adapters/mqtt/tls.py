@@ -1,6 +1,7 @@
 """TLS, from the station file's `[mqtt]` table."""
 
 import ssl
+from pathlib import Path
 
 from config import InputError
 from config.service import Mqtt
@@ -15,11 +16,17 @@ def tls_context(mqtt: Mqtt) -> ssl.SSLContext | None:
     except OSError as error:
         raise InputError(f"{mqtt.ca_file}: mqtt.ca_file is not usable: {error}") from None
     if mqtt.cert_file is not None:
-        try:
-            context.load_cert_chain(mqtt.cert_file, mqtt.key_file, password="")
-        except OSError as error:
-            raise InputError(
-                f"{mqtt.cert_file}: mqtt.cert_file and mqtt.key_file are not a certificate "
-                f"and its unencrypted key: {error}"
-            ) from None
+        load_certificate(context, "mqtt", mqtt.cert_file, mqtt.key_file)
     return context
+
+
+def load_certificate(
+    context: ssl.SSLContext, table: str, cert_file: Path, key_file: Path | None
+) -> None:
+    try:
+        context.load_cert_chain(cert_file, key_file, password="")
+    except OSError as error:
+        raise InputError(
+            f"{cert_file}: {table}.cert_file and {table}.key_file are not a certificate "
+            f"and its unencrypted key: {error}"
+        ) from None

@@ -1,6 +1,7 @@
 """A track as plain tables: a folder of them, or the sheets of one workbook."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -79,7 +80,9 @@ def _contents(name: str, table: Table) -> dict[str, list[Any]]:
 
 
 def numeric_column(table: Table, pattern: str) -> int | None:
-    return next((n for n in table.matching(pattern) if table.holds_numbers(n)), None)
+    """Failing that, one of that name without numbers, whose cells are then refused."""
+    named = table.matching(pattern)
+    return next((n for n in named if table.holds_numbers(n)), named[0] if named else None)
 
 
 def ascending_m(table: Table, column: int) -> Floats:
@@ -94,8 +97,8 @@ def ascending_m(table: Table, column: int) -> Floats:
 
 def in_own_unit(table: Table, column: int, quantity: str) -> Floats:
     """The unit stands in brackets, in a row of its own, or ends the name as in `speed_km_h`."""
-    label = table.label(column)
-    bracketed = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", label)
+    label = unicodedata.normalize("NFKC", table.label(column))
+    bracketed = re.search(r"[(\[]([^()\[\]]+)[)\]][^()\[\]]*$", label)
     ending = re.search(r"(?i)(?:^|[ _])(km[ _]h|m[ _]s|[^ _]+)$", label)
     unit = bracketed[1] if bracketed else re.sub("[ _]", "/", ending[1]) if ending else ""
     is_only_the_name = not bracketed and unit == label and unit.lower() != "km"

@@ -72,14 +72,17 @@ def find_layout(source: Source) -> Layout | None:
 
 
 def find_single_column(source: Source) -> Layout | None:
-    """The header is the last line before the first that starts with a digit."""
+    """The header is the last line before the first that starts with a digit, but for a unit."""
     filled = ((line, row) for line, row in islice(source.rows(), HEAD_ROWS) if "".join(row).strip())
     rows = [(line, [cell.strip() for cell in row]) for line, row in filled]
     first = next((n for n, (_, row) in enumerate(rows) if _starts_as_number(row)[0]), 0)
     if not first or any(any(row[1:]) for _, row in rows[first - 1 :]):
         return None
-    line, names = rows[first - 1]
-    return Layout(source, line, line, names[:1], [""], [row for _, row in rows[first:]])
+    last_line, (last, *_) = rows[first - 1]
+    is_unit = first > 1 and bool(re.fullmatch(r"[(\[].*|k?m", last))
+    line, names = rows[first - 1 - is_unit]
+    units = [last if is_unit else ""]
+    return Layout(source, line, last_line, names[:1], units, [row for _, row in rows[first:]])
 
 
 def _starts_as_number(row: list[str]) -> list[bool]:

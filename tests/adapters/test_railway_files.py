@@ -17,7 +17,7 @@ from twin.railway import day_movements, run_train
 
 TRACKS = SHARED / "data" / "track"
 TABLES = {
-    "stops.csv": "position (km)\n0\n1,5\n3\n",
+    "stops.csv": "position\n[km]\n0\n1,5\n3\n",
     "limits.csv": "from_m;speed_m_s\n0;20\n1'000;10\n",
     "profile.csv": "Line 6\n\nChainage,Gradient,Radius\n[m],[%],[m]\n"
     "200,1.5,-400\n900,0,0\nSource: survey\n",
@@ -68,6 +68,7 @@ def test_the_sheets_of_a_workbook(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"limits": "from_m,speed_km_h,slope_%\n0,40,flat\n"}, "slope_% 'flat' is not a number"),
         ({"stops": "position (m)\n0\n900\n800\n"}, r"stops.csv, line 4: .*'800' is before the"),
         (
             {"limits": "position (m),speed (knots)\n0,40\n"},

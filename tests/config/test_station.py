@@ -20,7 +20,7 @@ def test_the_examples_commented_keys_show_their_defaults():
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs" / "station-file.md").read_text()
+    page = "".join((ROOT / "docs" / f"{n}.md").read_text() for n in ("station-file", "bridges"))
     assert undocumented_keys(Station, page) == []
 
 

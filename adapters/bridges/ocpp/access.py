@@ -2,6 +2,7 @@
 
 import ssl
 
+from adapters.mqtt.tls import load_certificate
 from adapters.text import read_text
 from config import InputError
 from config.bridges import Ocpp
@@ -30,11 +31,5 @@ def server_tls(settings: Ocpp) -> ssl.SSLContext | None:
     if settings.cert_file is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        raise InputError(
-            f"{settings.cert_file}: ocpp.cert_file and ocpp.key_file are not a certificate "
-            f"and its unencrypted key: {error}"
-        ) from None
+    load_certificate(context, "ocpp", settings.cert_file, settings.key_file)
     return context
