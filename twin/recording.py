@@ -51,10 +51,10 @@ class Series:
         return list(zip(ends_s[ends_s < starts_s], starts_s[ends_s < starts_s], strict=True))
 
     def between(self, start_s: float, end_s: float) -> "Series":
-        """The samples that hold in that time, and the next."""
+        """The samples that hold in that time, and the next. Look for gaps before cutting."""
         first = max(int(self.times_s.searchsorted(start_s, side="right")) - 1, 0)
         kept = slice(first, int(self.times_s.searchsorted(end_s)) + 1)
-        return replace(self, times_s=self.times_s[kept], values=self.values[kept])
+        return Series(self.name, self.times_s[kept], self.values[kept])
 
     def shifted(self, by_s: float) -> "Series":
         return replace(self, times_s=self.times_s + by_s)

@@ -32,6 +32,7 @@ def prepared(broker, tmp_path, **changes):
     return file, site, folder
 
 
+@pytest.mark.slow
 def test_a_day_through_mosquitto_costs_the_same_as_its_replay(broker, tmp_path):
     file, site, folder = prepared(broker, tmp_path)
     with process(tmp_path, "run", file, "--lockstep", "--history", folder):
