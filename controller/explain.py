@@ -7,6 +7,7 @@ from controller.guard.window import allowance
 from controller.local_time import LocalTime
 from controller.plan import Plan
 from controller.turn import Turn
+from controller.units import HOUR_S
 
 NOTICEABLE_SHARE = 0.005  # of its power, and of its capacity
 
@@ -75,7 +76,7 @@ def _why_resting(station: Station, turn: Turn) -> str:
         return "there is no plan, so it only catches braking energy and holds the limits"
     if plan.dispatch is None:
         return "the policy leaves it idle"
-    moved_kwh = plan.dispatch.battery_kw[1:] * np.diff(plan.edges_s)[1:] / 3600
+    moved_kwh = plan.dispatch.battery_kw[1:] * np.diff(plan.edges_s)[1:] / HOUR_S
     busy = np.flatnonzero(abs(moved_kwh) > NOTICEABLE_SHARE * battery.capacity_kwh)
     if not busy.size:
         return "no price difference in sight would pay for its losses and wear"
@@ -86,4 +87,5 @@ def _why_resting(station: Station, turn: Turn) -> str:
 
 def _price(station: Station, plan: Plan) -> str:
     assert plan.dispatch is not None
-    return f"{1000 * plan.dispatch.buy_per_kwh[0]:,.0f} {station.tariff.currency}/MWh"
+    price = f"{1000 * plan.dispatch.buy_per_kwh[0]:,.0f} {station.tariff.currency}/MWh"
+    return f"{price} with fees" if station.tariff.import_fee_per_kwh else price

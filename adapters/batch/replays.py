@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.files import read_recording, read_station
+from adapters.files.recording import TRAIN
 from adapters.files.settings import setting_value
 from config import InputError, Station
 from twin import Recording
@@ -84,6 +85,8 @@ class Batch:
                 yield Job(f"{variant.name} {name}", replay_outcome, arguments)
 
     def _recording(self, file: Path, station: Station, last: dict[object, Recording]) -> Recording:
+        if self.recording is None and not (file.parent / TRAIN.name).exists():
+            raise InputError(f"{file}: no recording lies beside it; name one with --recording")
         named = self.recording or str(file.parent)
         folder = named.replace("{stem}", file.stem).replace("{id}", station.station.id)
         key = (folder, station.station.timezone, station.has_pv, station.has_chargers)

@@ -3,20 +3,26 @@
 import asyncio
 import secrets
 import time
+from pathlib import Path
 
 from rich import box
 from rich.table import Table
 
 from adapters.cli.display import console
+from adapters.cli.studies import MODELS
+from adapters.files.settings import lowered, parse_toml
 from adapters.inbox import Inbox
 from adapters.inbox.prices import PriceFile
 from adapters.mqtt.link import Link
+from adapters.railway import read_line, read_study
+from adapters.text import read_text
 from config import InputError, Station
 from config.timetable import covered_days
 from controller.local_time import LocalTime
 from twin import Recording
 from twin.scenario import Scenario
 
+STUDY_TABLES = {"converter": "converter", "wayside": "search", "onboard": "technologies"}
 UNITS = {"irradiance": "W/m2", "battery_soc": ""}
 
 
@@ -31,6 +37,20 @@ def describe_station(station: Station) -> str:
     if station.buses.gtfs:
         text += " from {} to {}".format(*covered_days(trips))
     return text
+
+
+def describe_line_or_study(path: Path) -> str | None:
+    """None for a station file."""
+    tables = lowered(parse_toml(read_text(path), str(path)))
+    for name, own_table in STUDY_TABLES.items():
+        if own_table in tables:
+            read_study(MODELS[name], path)
+            return f"a valid {name} study"
+    if "track" not in tables:
+        return None
+    line = read_line(path)
+    first_km, last_km = line.span_km
+    return f"a valid line with {len(line.track.stops_m)} stops from km {first_km:g} to {last_km:g}"
 
 
 def describe_recording(station: Station, recording: Recording) -> str:

@@ -43,10 +43,12 @@ def check(
     wait_s: Annotated[float, typer.Option(min=0, help="How long --live listens.")] = 5.0,
     hold_gaps: HoldGaps = False,
 ) -> None:
-    """Validate a station file, a recording, or the live signals."""
+    """Validate a station, line or study file, a recording, or the live signals."""
     from adapters.cli import checks
     from adapters.files import read_recording, read_station
 
+    if not (recording or live) and (described := checks.describe_line_or_study(station_file)):
+        return print(f"{station_file}: {described}")
     station = read_station(station_file)
     print(f"{station_file}: {checks.describe_station(station)}")
     if recording is not None:
@@ -54,6 +56,7 @@ def check(
         print(f"{recording}: {checks.describe_recording(station, found)}")
     if live and not checks.list_signals(station, wait_s):
         raise typer.Exit(1)
+    return None
 
 
 def generate(

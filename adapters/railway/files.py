@@ -73,6 +73,8 @@ def _table(kind: str, path: Path, seen: tuple[Path, ...] = ()) -> Any:
         raise InputError(f"{path}: {kind}.file leads back to this file")
     if suffix == ".toml":
         document = lowered(parse_toml(read_text(path), str(path)))
+        if kind not in document and any(isinstance(table, dict) for table in document.values()):
+            raise InputError(f"{path}: has no [{kind}]")
         return _resolved(kind, document.get(kind, document), path.parent, (*seen, path.resolve()))
     try:
         if suffix in (".yaml", ".yml"):

@@ -16,7 +16,7 @@ from adapters.text import read_bytes
 from config import InputError
 from controller.units import Floats
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+SUFFIXES = (".csv", ".tsv", ".xlsx")  # notes beside the tables are passed over
 POSITION = r"^(position|pos|distance|chainage|station|location|km|start|from|stop)\b"
 END = r"^(end|to)\b"
 VALUES = {  # by key of the track: how its column is named, and its quantity

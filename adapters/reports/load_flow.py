@@ -10,7 +10,7 @@ from adapters.web.page import TINTS, Chart, Figures, Page, Trace
 from config.railway import Supply
 from controller.units import HOUR_S, WINDOW_S
 from twin.railway import LoadFlow
-from twin.railway.load_flow import clock_text
+from twin.railway.dc_line import clock_text
 
 ENERGIES = {
     "supplied_kwh": "Taken from the grid",

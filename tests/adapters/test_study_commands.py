@@ -3,10 +3,12 @@ import json
 import pytest
 from pytest import approx
 
+from adapters.cli.checks import describe_line_or_study
 from adapters.cli.studies import MODELS
 from adapters.files import read_station
 from adapters.railway.studies import read_profile, read_study
 from config import InputError
+from config.examples import example_text
 from tests.support import ROOT, railwatt, undocumented_keys
 
 
@@ -30,6 +32,13 @@ def test_every_key_is_documented(name):
 def test_an_impossible_input_names_its_key(name, setting, message):
     with pytest.raises(InputError, match=message):
         read_study(MODELS[name], name, settings=[setting])
+
+
+@pytest.mark.parametrize("kind", ["station", "line", *MODELS])
+def test_check_knows_each_kind_of_file(tmp_path, kind):
+    (tmp_path / "f.toml").write_text(example_text(kind))
+    described = describe_line_or_study(tmp_path / "f.toml")
+    assert described is None if kind == "station" else f"a valid {kind}" in described
 
 
 def test_a_measured_profile_keeps_its_stops(tmp_path):

@@ -1,6 +1,5 @@
 """Circuits with closed forms. The supply has 1000 V, 0.05 ohm inside and 0.05 ohm a km."""
 
-from importlib import import_module
 from math import sqrt
 
 import numpy as np
@@ -10,8 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tests.railway import standing, supply
-from twin.railway import load_flow
-from twin.railway.load_flow import NoSolutionError
+from twin.railway import NoSolutionError, dc_line, load_flow
 
 
 def volts(ohm, watts, source_v=1000):
@@ -138,5 +136,5 @@ def test_solving_all_steps_together_equals_solving_them_in_turn(seed, monkeypatc
     line, moving = random_case(seed)
     assert len(line.stores) >= 2
     together = load_flow(line, moving)
-    monkeypatch.setattr(import_module("twin.railway.load_flow"), "CHUNK_STEPS", 1)
+    monkeypatch.setattr(dc_line, "CHUNK_STEPS", 1)
     assert load_flow(line, moving).store_kw == approx(together.store_kw, abs=0.02)

@@ -11,7 +11,7 @@ from config.studies import WaysideStudy
 from config.studies.wayside import ServicePeriod, Site
 from controller.units import HOUR_S, MINUTE_S
 from twin.railway import LoadFlow, Movements, load_flow
-from twin.railway.load_flow import clock_text
+from twin.railway.dc_line import clock_text
 from twin.railway.traffic import Dispatcher, Service
 from twin.studies.economics import StoreDuty, appraise, life_years, replacements
 

@@ -11,7 +11,7 @@ from config import InputError
 from config.studies import WaysideStudy
 from config.studies.wayside import Site
 from twin.jobs import Job, Outcome, Runner, run_all, run_here
-from twin.railway.load_flow import NoSolutionError
+from twin.railway.dc_line import NoSolutionError
 from twin.studies.siting import WorkingDay, period_movements
 from twin.studies.swarm import Point, swarm_maximum
 

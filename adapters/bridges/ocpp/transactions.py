@@ -1,7 +1,6 @@
 """The running transactions, in a file that survives a crash."""
 
 import asyncio
-import logging
 import os
 import time
 from collections import deque
@@ -13,10 +12,10 @@ from pydantic import TypeAdapter, ValidationError
 from adapters.store.damage import set_aside
 from config import InputError
 
-log = logging.getLogger("railwatt.ocpp")
 FORMAT = 1
 ID_EPOCH_S = 1_735_689_600  # 2025; seconds from then fit OCPP's 32 bits until 2093
 ENDED_KEPT = 1000
+LONGEST_WAIT_S = 1.0
 
 
 @dataclass
@@ -51,7 +50,8 @@ class Transactions:
         self._path, kept = path, _read(path)
         self.running, self._last_id = kept.running, kept.last_id
         self._ended = deque(kept.ended, ENDED_KEPT)
-        self._writing, self._written = asyncio.Lock(), b""
+        self._wanted = b""
+        self._writer: asyncio.Task[None] | None = None
         self.fault: str | None = None
 
     def new_id(self) -> int:
@@ -67,14 +67,23 @@ class Transactions:
         return f"{charger}/{transaction_id}" in self._ended
 
     async def save(self) -> None:
-        """Of many callers at once, most find that another has written their change."""
-        async with self._writing:
-            kept = _Kept(FORMAT, self._last_id, self.running, list(self._ended))
-            if (data := _KEPT.dump_json(kept)) == self._written:
-                return
+        """Waits for a change to be on disk, but a disk that hangs does not hold up a charger."""
+        data = _KEPT.dump_json(_Kept(FORMAT, self._last_id, self.running, list(self._ended)))
+        if data == self._wanted and not self.fault:
+            return
+        self._wanted = data
+        if self._writer is None or self._writer.done():
+            self._writer = asyncio.create_task(self._write())
+        await asyncio.wait([self._writer], timeout=LONGEST_WAIT_S)
+
+    async def _write(self) -> None:
+        """Of the changes that come during one write, only the last is written."""
+        written = None
+        while written != self._wanted:
+            written = self._wanted
             try:
-                await asyncio.to_thread(_replace, self._path, data)
-                self._written, self.fault = data, None
+                await asyncio.to_thread(_replace, self._path, written)
+                self.fault = None
             except OSError as error:
                 self.fault = f"store: cannot be written: {error.strerror}"
 

@@ -60,7 +60,8 @@ class Ocpp16(Dialect, ChargePoint):
         self, connector_id: int, meter_value: Any, transaction_id: int | None = None
     ) -> Any:
         connector = self._connector(connector_id)
-        if connector and (not transaction_id or connector.adopt(str(transaction_id))):
+        is_named = (transaction_id or 0) > 0  # before it has an id, a charger may send 0 or -1
+        if connector and (not is_named or connector.adopt(str(transaction_id))):
             connector.note_reading(self._reading(meter_value))
             await self._site.transactions.save()
         return call_result.MeterValues()

@@ -160,7 +160,7 @@ async def test_a_transaction_outlasts_a_reconnect_without_boot_and_a_restart(bro
             await cp.is_told(10)
             assert cp.limits("TxDefaultProfile") == [0]
     async with bridged(broker, site) as peer, charger(site, boots=False) as cp:
-        await cp.meter({"value": "9000"}, power(7))
+        await cp.meter({"value": "9000"}, power(7), transaction=-1)
         await shows(peer, session=first["session"], arrival=first["arrival"], delivered_kwh=8)
         await until(cp.limits)
         assert cp.profiles()[-1]["transactionId"] == transaction

@@ -1,15 +1,18 @@
 import math
+import threading
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from adapters.bridges.ocpp import transactions
 from adapters.bridges.ocpp.profiles import Sent, due_s, limit_in_kw, rounded_limit
 from adapters.bridges.ocpp.samples import CURRENT, POWER, read_meter
 from adapters.bridges.ocpp.transactions import Transaction, Transactions
 from config import InputError
 from config.bridges import ChargePoint, Ocpp
+from tests.live import until
 from tests.support import ROOT
 
 AC = ChargePoint(max_kw=22)
@@ -112,3 +115,25 @@ def test_a_damaged_file_is_set_aside_and_a_newer_one_refused(tmp_path):
     (tmp_path / "f").write_text('{"format": 2, "running": 5}')
     with pytest.raises(InputError, match="newer release"):
         Transactions(tmp_path / "f")
+
+
+async def test_a_disk_that_hangs_or_fails_holds_up_no_answer_and_loses_nothing(
+    tmp_path, monkeypatch
+):
+    kept, release, write = Transactions(tmp_path / "f"), threading.Event(), transactions._replace
+
+    def hang_then_fail(*_):
+        release.wait(60)
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(transactions, "LONGEST_WAIT_S", 0.05)
+    monkeypatch.setattr(transactions, "_replace", hang_then_fail)
+    kept.running["cp"] = Transaction("7", "", 0, None, 40)
+    await kept.save()
+    assert kept.fault is None
+    release.set()
+    assert await until(lambda: kept.fault) == "store: cannot be written: No space left on device"
+    monkeypatch.setattr(transactions, "_replace", write)
+    await kept.save()
+    await until(lambda: not kept.fault)
+    assert Transactions(tmp_path / "f").running == kept.running

@@ -240,3 +240,21 @@ async def test_the_commissioning_check_tells_a_battery_that_reverts(broker, tmp_
             await asyncio.sleep(0.05)
     assert check.result().proven == reverts
     assert ("followed 100 kW" if reverts else "still showed 100.0 kW") in check.result().text
+
+
+async def test_a_device_that_hangs_holds_up_no_other_and_is_taken_up_again(broker, tmp_path):
+    site, device, answers = sunspec_station(broker, tmp_path), Watched(), asyncio.Event()
+    access = device._access
+
+    async def slow(*request):
+        await answers.wait()
+        return await access(*request)
+
+    device._access = slow
+    async with bridged(broker, site, front_of(site, battery=device)) as peer:
+        await peer.shows(
+            "bridge/sunspec", reasons=[f"battery: no answer from 127.0.0.1:{site.sunspec.pv.port}"]
+        )
+        await peer.hears("telemetry/pv", power_kw=310)
+        answers.set()
+        await peer.shows("bridge/sunspec", mode="normal")
