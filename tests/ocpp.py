@@ -37,7 +37,7 @@ class Scripted:
     """Speaks raw frames. `answers` has a function for each action; None stays silent."""
 
     def __init__(self, socket):
-        self.socket, self.calls, self._results, self._ids = socket, defaultdict(list), {}, count()
+        self.socket, self.calls, self.results, self._ids = socket, defaultdict(list), {}, count()
         self.answers = {
             "GetConfiguration": lambda _: {"unknownKey": [UNIT_KEY]},
             "GetVariables": lambda _: {"getVariableResult": [{"attributeStatus": "Rejected"}]},
@@ -47,10 +47,10 @@ class Scripted:
     async def call(self, action, **payload):
         number = str(next(self._ids))
         await self.socket.send(json.dumps([2, number, action, payload]))
-        await until(lambda: number in self._results or self.socket.close_code)
-        if number not in self._results:
+        await until(lambda: number in self.results or self.socket.close_code)
+        if number not in self.results:
             raise self.socket.protocol.close_exc
-        return self._results[number][2]
+        return self.results[number][2]
 
     async def boot(self):
         if self.socket.subprotocol == "ocpp1.6":
@@ -90,7 +90,7 @@ class Scripted:
             async for text in self.socket:
                 kind, number, *rest = frame = json.loads(text)
                 if kind != 2:
-                    self._results[number] = frame
+                    self.results[number] = frame
                     continue
                 self.calls[rest[0]].append(rest[1])
                 answer = self.answers.get(rest[0], lambda _: {"status": "Accepted"})(rest[1])

@@ -138,7 +138,7 @@ class Charger:
         if running is None:
             return math.inf
         if number not in self.sent:
-            return self._retry_s(number)
+            return max(self._retry_s(number), connector.profiles_from_s)
         wanted_kw = self._wanted(connector)[1]
         is_default = self.has_default and connector.setpoint.left_s == math.inf
         must_renew = self.renews and not is_default

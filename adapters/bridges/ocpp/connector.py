@@ -61,7 +61,7 @@ class Connector:
         self.name, self.number, self.setpoint = name, number, setpoint
         self.power_kw: float | None = None
         self.is_suspended = False
-        self.metered_s = self.reported_s = -math.inf  # monotonic
+        self.metered_s = self.reported_s = self.profiles_from_s = -math.inf  # monotonic
         self._register: tuple[float, float] | None = None  # kWh, and when
         self._early_needs: Needs | None = None
 

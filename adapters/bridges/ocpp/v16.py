@@ -8,9 +8,11 @@ from ocpp.v16 import ChargePoint, call, call_result
 
 from adapters.bridges.ocpp.dialect import Dialect
 from adapters.bridges.ocpp.profiles import iso
+from adapters.bridges.ocpp.transactions import LONGEST_WAIT_S
 
 ACCEPTED = {"status": "Accepted"}
 KEYS = {"interval": "MeterValueSampleInterval", "measurands": "MeterValuesSampledData"}
+LEARNING_S = 0.2
 UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
 
 
@@ -52,7 +54,10 @@ class Ocpp16(Dialect, ChargePoint):
             connector.start(str(self._site.transactions.new_id()), timestamp, meter_start / 1000)
         assert connector.transaction
         transaction_id = int(connector.transaction.id)
+        # The charger rejects a profile for an id that it learns only from this answer.
+        connector.profiles_from_s = time.monotonic() + LONGEST_WAIT_S + LEARNING_S
         await self._site.transactions.save()
+        connector.profiles_from_s = time.monotonic() + LEARNING_S
         return call_result.StartTransaction(transaction_id, ACCEPTED)
 
     @on("MeterValues")

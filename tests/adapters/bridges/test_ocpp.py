@@ -14,6 +14,7 @@ from pytest import approx
 from websockets import ConnectionClosed, InvalidStatus
 
 from adapters.bridges.ocpp import charger as steering
+from adapters.bridges.ocpp import transactions
 from adapters.bridges.ocpp.access import passwords
 from adapters.bridges.ocpp.central import CentralSystem, prove_expiry
 from adapters.files import read_station
@@ -75,6 +76,22 @@ async def test_a_session_becomes_telemetry_and_a_setpoint_an_expiring_profile(br
         await cp.meter(power(4), transaction=transaction)
         await shows(peer, session=None)
     assert json.loads((tmp_path / "state/station.ocpp.json").read_text())["running"] == {}
+
+
+async def test_no_profile_names_a_transaction_before_the_charger_knows_it(
+    broker, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(transactions, "_replace", lambda *_: time.sleep(0.3))
+    site, order = ocpp_station(broker, tmp_path), []
+    async with bridged(broker, site), charger(site) as cp:
+        await until(lambda: len(cp.calls["ChangeConfiguration"]) == 2)
+        known = len(cp.results)
+        cp.answers["SetChargingProfile"] = lambda _: (
+            order.append(len(cp.results)) or {"status": "Accepted"}
+        )
+        await cp.start()
+        await until(lambda: order)
+    assert order == [known + 1]
 
 
 async def test_profiles_are_renewed_while_the_setpoint_lives_and_safe_after(broker, tmp_path):
