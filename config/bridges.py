@@ -42,6 +42,10 @@ class ChargePoint(Section):
         return self
 
     @property
+    def profile_unit(self) -> Literal["A", "W"]:
+        return self.unit or ("A" if self.current == "ac" else "W")
+
+    @property
     def kw_per_a(self) -> float:
         return self.voltage_v * (self.phases if self.current == "ac" else 1) / 1000
 

@@ -84,6 +84,15 @@ class Station(Section):
     def has_chargers(self) -> bool:
         return "charging" in self.model_fields_set or bool(self.buses.all_trips)
 
+    @property
+    def safe_pv_limit_kw(self) -> float:
+        """What PV may give without a setpoint: it holds the export limit with no load at all."""
+        return min(self.grid.export_limit_kw, self.pv.rated_kw)
+
+    @property
+    def charger_stale_after_s(self) -> float:
+        return self.signals.charger_stale_after_s or self.service.stale_after_s
+
     def offline(self) -> "Station":
         """Without the tables that only the live commands read, and so without its secrets."""
         live = ("mqtt", "influx", "signals", "prices", "ocpp", "sunspec")

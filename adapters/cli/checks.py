@@ -10,12 +10,11 @@ from rich.table import Table
 
 from adapters.cli.display import console
 from adapters.cli.studies import MODELS
-from adapters.files.settings import lowered, parse_toml
+from adapters.files.settings import read_tables
 from adapters.inbox import Inbox
 from adapters.inbox.prices import PriceFile
 from adapters.mqtt.link import Link
 from adapters.railway import read_line, read_study
-from adapters.text import read_text
 from config import InputError, Station
 from config.timetable import covered_days
 from controller.local_time import LocalTime
@@ -41,7 +40,7 @@ def describe_station(station: Station) -> str:
 
 def describe_line_or_study(path: Path) -> str | None:
     """None for a station file."""
-    tables = lowered(parse_toml(read_text(path), str(path)))
+    tables = read_tables(path)
     for name, own_table in STUDY_TABLES.items():
         if own_table in tables:
             read_study(MODELS[name], path)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from adapters.tables.numbers import AmbiguousNumberError, parse_numbers
+from adapters.text import read_text
 from config import InputError
 from config.bridges import CHARGE_POINT_RULE
 from config.section import ID_RULE
@@ -35,6 +36,10 @@ def lowered(table: dict[str, Any]) -> dict[str, Any]:
     """Keys as the models read them. A clash is left for the model to refuse."""
     tidy = {key.strip().lower(): value for key, value in table.items()}
     return tidy if len(tidy) == len(table) else table
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    return lowered(parse_toml(read_text(path), str(path)))
 
 
 def validated(

@@ -26,7 +26,7 @@ class Sighting:
 class Chargers:
     def __init__(self, station: Station) -> None:
         self._station = station
-        self.stale_after_s = station.signals.charger_stale_after_s or station.service.stale_after_s
+        self.stale_after_s = station.charger_stale_after_s
         self.heard_s: dict[str, float] = {}
         self.plugged: dict[str, Sighting] = {}
         self.meters = {  # for chargers whose own meter speaks on foreign topics

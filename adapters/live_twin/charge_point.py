@@ -25,7 +25,7 @@ class SimulatedCharger:
         self._settings, self._name, self._password = settings, name, password
         self.point = settings.chargers[name]
         self.version = self.point.version or "2.0.1"
-        self.unit = self.point.unit or ("A" if self.point.current == "ac" else "W")
+        self.unit = self.point.profile_unit
         self.profiles, self.charges = ProfileStack(), dict[int, Charge]()
         self.meter_interval_s = 60.0
         self.has_booted = False

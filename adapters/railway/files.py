@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import ValidationError
 
-from adapters.files.settings import anchored, describe, lowered, merged, parse_toml, validated
+from adapters.files.settings import anchored, describe, lowered, merged, read_tables, validated
 from adapters.railway import railtoolkit, tables, ttobench
 from adapters.text import read_text
 from adapters.timetables.gtfs import train_departures
@@ -33,7 +33,7 @@ def read_train(path: Path | str) -> Train:
 def read_driving(train_file: Path, options: dict[str, float]) -> Driving:
     """The `[driving]` beside a TOML file's `[train]`, with options from the command line."""
     is_toml = train_file.suffix.lower() == ".toml"
-    document = lowered(parse_toml(read_text(train_file), str(train_file))) if is_toml else {}
+    document = read_tables(train_file) if is_toml else {}
     validated(Driving, options, "the options")
     return validated(Driving, document.get("driving", {}), f"{train_file}: driving", options)
 
@@ -41,7 +41,7 @@ def read_driving(train_file: Path, options: dict[str, float]) -> Driving:
 def read_line(path: Path | str) -> Line:
     """A study file's other tables are passed over, so that it serves as a line file too."""
     path = Path(path)
-    document = lowered(parse_toml(read_text(path), str(path)))
+    document = read_tables(path)
     if "study" in document:
         document = {name: table for name, table in document.items() if name in Line.model_fields}
     return with_files_read(Line, document, str(path), path.parent)
@@ -72,7 +72,7 @@ def _table(kind: str, path: Path, seen: tuple[Path, ...] = ()) -> Any:
     if path.resolve() in seen:
         raise InputError(f"{path}: {kind}.file leads back to this file")
     if suffix == ".toml":
-        document = lowered(parse_toml(read_text(path), str(path)))
+        document = read_tables(path)
         if kind not in document and any(isinstance(table, dict) for table in document.values()):
             raise InputError(f"{path}: has no [{kind}]")
         return _resolved(kind, document.get(kind, document), path.parent, (*seen, path.resolve()))

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from adapters.railway.units import G_KN_PER_T
 from config import InputError
 from config.section import NonNegative, Number, Positive
+from twin.railway.forces import GRAVITY_M_S2
 
 HEAD_WIND_KMH = 15
 REFERENCE_KMH = 100
@@ -121,7 +121,7 @@ def _unit_terms(unit: Vehicle) -> Any:
     driven_t = unit.mass_traction or unit.mass
     axles = unit.base_resistance * driven_t + unit.rolling_resistance * (unit.mass - driven_t)
     air = unit.air_resistance * unit.mass * _air_terms(HEAD_WIND_KMH)
-    return (np.array([axles, 0, 0]) + air) * G_KN_PER_T / 1000
+    return (np.array([axles, 0, 0]) + air) * GRAVITY_M_S2 / 1000
 
 
 def _wagon_terms(wagons: list[Vehicle], carries_people: bool) -> Any:
@@ -130,13 +130,13 @@ def _wagon_terms(wagons: list[Vehicle], carries_people: bool) -> Any:
         [(w.base_resistance, w.rolling_resistance, w.air_resistance) for w in wagons], axis=0
     )
     terms = np.array([base, carries_people * rolling / REFERENCE_KMH, 0])
-    return (terms + air * _air_terms(carries_people * HEAD_WIND_KMH)) * G_KN_PER_T / 1000
+    return (terms + air * _air_terms(carries_people * HEAD_WIND_KMH)) * GRAVITY_M_S2 / 1000
 
 
 def _traction_curve(units: list[Vehicle], path: Path) -> list[tuple[float, float]]:
     curves = [
         np.array(
-            u.tractive_effort or [(0, 1000 * ADHESION * G_KN_PER_T * (u.mass_traction or u.mass))]
+            u.tractive_effort or [(0, 1000 * ADHESION * GRAVITY_M_S2 * (u.mass_traction or u.mass))]
         )
         for u in units
     ]

@@ -5,7 +5,6 @@ import re
 
 from config import InputError
 
-G_KN_PER_T = 9.80665
 PERMIL = ("permil", "permille", "promille", "\u2030", "0/00", "o/oo", "mm/m", "m/km")
 # By quantity: what one of each unit is in railwatt's own, which comes first.
 FACTORS: dict[str, dict[str, float]] = {

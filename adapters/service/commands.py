@@ -44,10 +44,8 @@ class Commander:
         """What each device would fall back to by itself, but at once."""
         station = self._station
         self._connections = -1
-        pv_limit_kw = min(station.grid.export_limit_kw, station.pv.rated_kw)
-        self.send(
-            Setpoints(time_s, time_s + station.service.setpoint_ttl_s, pv_limit_kw=pv_limit_kw)
-        )
+        until_s = time_s + station.service.setpoint_ttl_s
+        self.send(Setpoints(time_s, until_s, pv_limit_kw=station.safe_pv_limit_kw))
 
     def _limits_kw(self, setpoints: Setpoints, silent_chargers: Iterable[str]) -> dict[str, float]:
         station = self._station

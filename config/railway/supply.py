@@ -15,6 +15,10 @@ class Substation(Section):
     inverter_above_v: Positive | None = None
     inverter_resistance_ohm: Positive | None = None
 
+    @property
+    def feed_back_ohm(self) -> float:
+        return self.inverter_resistance_ohm or self.resistance_ohm
+
 
 class StoreKind(SocBand):
     """A store follows the line's voltage: margins count from the substations' no-load voltage."""

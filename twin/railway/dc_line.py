@@ -195,12 +195,7 @@ class _Span:
         current_a = drawn_a(Devices(*self._chains.devices), voltage_v)[0]
         drawn_kw = np.take_along_axis(current_a * voltage_v / 1000, self._node, 0)
         own_a = np.take_along_axis(current_a, self._node[substations], 0)
-        ohms = np.array(
-            [
-                (s.resistance_ohm, s.inverter_resistance_ohm or s.resistance_ohm)
-                for s in self._supply.substations
-            ]
-        )
+        ohms = np.array([(s.resistance_ohm, s.feed_back_ohm) for s in self._supply.substations])
         trains_kw = drawn_kw[self._stores.stop :]
         traction_kw, recovered_kw = trains_kw.clip(min=0).sum(0), -trains_kw.clip(max=0).sum(0)
         return LoadFlow(

@@ -18,10 +18,9 @@ def _stacked(shape: tuple[int, ...], **fields: Floats | float) -> Floats:
 
 def substation_device(supply: Supply, substation: Substation, steps: int) -> Floats:
     """A source behind a diode and a resistance, and if reversible a sink behind another."""
-    inverter_ohm = substation.inverter_resistance_ohm or substation.resistance_ohm
     return _stacked(
         (1, steps),
-        draw_s=1 / inverter_ohm if substation.inverter_above_v else 0.0,
+        draw_s=1 / substation.feed_back_ohm if substation.inverter_above_v else 0.0,
         draw_above_v=substation.inverter_above_v or supply.no_load_v,
         draw_w=UNLIMITED,
         feed_s=1 / substation.resistance_ohm,

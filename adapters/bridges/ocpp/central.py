@@ -135,7 +135,7 @@ def _charger_name(request: Request) -> str:
 
 def _check_timing(station: Station) -> None:
     settings = station.ocpp
-    stale_s = station.signals.charger_stale_after_s or station.service.stale_after_s
+    stale_s = station.charger_stale_after_s
     if settings.raise_every_s >= station.control.response_s:
         raise InputError(
             "ocpp.raise_every_s: must be below control.response_s, "

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from adapters.bridges.ocpp.connector import Connector, Site
+from adapters.bridges.ocpp.connector import SILENT_INTERVALS, Connector, Site
 from adapters.bridges.ocpp.dialect import Dialect, UnansweredError
 from adapters.bridges.ocpp.profiles import (
     DEFAULT_ID,
@@ -48,7 +48,7 @@ class Charger:
 
     def _forget(self) -> None:
         """A charger may have lost its profiles while it was away."""
-        self._unit: str = self.point.unit or ("A" if self.point.current == "ac" else "W")
+        self._unit: str = self.point.profile_unit
         self.sent: dict[int, Sent] = {}
         self.has_default = False
         self._refused: dict[int, tuple[str, float]] = {}  # by connector or 0: why, and retry time
@@ -194,7 +194,7 @@ class Charger:
                     connector.report()
             elif (
                 now_s - max(connector.metered_s, self._asked_s.get(number, -math.inf))
-                > 2 * interval_s
+                > SILENT_INTERVALS * interval_s
             ):
                 self._asked_s[number] = now_s
                 if connector.is_suspended:

@@ -80,7 +80,7 @@ class Pv(Meter):
 
     def __init__(self, station: Station, settings: ModbusDevice, topic: str) -> None:
         super().__init__(station, settings, topic)
-        self.safe_kw = min(station.grid.export_limit_kw, station.pv.rated_kw)
+        self.safe_kw = station.safe_pv_limit_kw
 
     async def measure(self, device: Device) -> Power:
         return await self._power(device, INVERTERS)
