@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.optimise.solvers import QUIET, Answer, Matrices, working_solver
+from controller.optimise.matrices import Answer, Matrices
+from controller.optimise.solvers import QUIET, working_solver
 from controller.plan import PlanningError
 from controller.units import Bools, Floats, Ints
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controller.optimise.matrices import Matrices
 from controller.optimise.program import COST_SCALE, Program, Solution
-from controller.optimise.solvers import QUIET, Matrices, loaded_highspy
+from controller.optimise.solvers import QUIET, loaded_highspy
 from controller.plan import PlanningError
 from controller.units import Ints
 

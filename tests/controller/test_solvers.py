@@ -1,4 +1,5 @@
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import casadi
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 
 from adapters.cli import app
 from controller import Controller
+from controller.optimise import conic as conics
 from controller.optimise import program as programs
 from controller.optimise.day_ahead import DayAhead, Reading
 from controller.optimise.program import Program, TimeLimit
@@ -28,6 +30,7 @@ def hide(monkeypatch):
     def hide(highspy=False):
         conic = casadi.conic
         monkeypatch.setattr(casadi, "conic", lambda name, _, *rest: conic(name, "absent", *rest))
+        monkeypatch.setattr(conics, "_kept", {})
         if highspy:
             monkeypatch.setitem(sys.modules, "highspy", None)
         working_solver.cache_clear()
@@ -107,3 +110,26 @@ def test_one_time_limit_covers_a_whole_step(monkeypatch, policy):
     controller.step(seen(vehicles=(vehicle(),)))
     assert limits_s == [20, 8]
     assert controller.planner_fault is not None
+
+
+def test_a_kept_solver_neither_runs_out_of_time_nor_remembers_a_program():
+    """HiGHS adds up all of a solver's runs, which here come to more than the limit."""
+    spent_s, first = 0.0, two_sources()[0].solve()
+    while spent_s < 0.6:
+        larger, sources = two_sources(limit := TimeLimit(0.5))
+        larger.add_terms(larger.rows("least", 2, lower=5), sources)
+        assert larger.solve()[sources] == approx([5, 5])
+        spent_s += 0.5 - limit.left_s
+    again = two_sources()[0].solve()
+    assert (*again.values, *again.duals) == (*first.values, *first.duals)
+
+
+def test_threads_that_solve_at_once_get_their_own_answers():
+    def bought(demand):
+        program = Program()
+        source = program.variables("source", 1, cost=1)
+        program.add_terms(program.rows("demand", 1, lower=demand), source)
+        return program.solve().cost
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(bought, range(400))) == approx(list(range(400)))
