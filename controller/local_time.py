@@ -1,12 +1,13 @@
 """The station's wall clock. Everywhere else, time is seconds since 1970 in UTC."""
 
+from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.units import DAY_S, HOUR_S, MINUTE_S, WINDOW_S, Floats
+from controller.units import DAY_MINUTES, DAY_S, HOUR_S, MINUTE_S, WINDOW_S, Floats
 
 EPOCH = date(1970, 1, 1)
 
@@ -66,6 +67,13 @@ class LocalTime:
         """When the clock shows `wall` on that day; the first time, if it does so twice."""
         on = EPOCH + timedelta(days=day) if isinstance(day, int) else day
         return datetime.combine(on, wall, self.zone).timestamp()
+
+    def minutes_of(self, day: int) -> Sequence[int]:
+        """By each minute on that day's clock: `at`, in minutes since 1970."""
+        first, stop = (int(self.at(each) // MINUTE_S) for each in (day, day + 1))
+        if stop - first == DAY_MINUTES:
+            return range(first, stop)
+        return [int(self.at(day, time(*divmod(m, 60))) // MINUTE_S) for m in range(DAY_MINUTES)]
 
     def service_day_start_s(self, day: date) -> float:
         """Timetables count from twelve hours before noon, since clocks change at night."""

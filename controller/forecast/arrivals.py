@@ -1,7 +1,7 @@
 """Vehicles still to come: those of recent days like today, and the bus timetable."""
 
 from collections.abc import Iterable
-from datetime import time, timedelta
+from datetime import timedelta
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from controller.records import Vehicle
 from controller.units import DAY_MINUTES, DAY_S, HOUR_S, MINUTE_S, Floats
 
 SAMPLE_DAYS = 8
-SPARE_MINUTES = 60
+SPAN_MINUTES = 2 * DAY_MINUTES + 120  # from midnight, with room for a change of the clock
+GRAIN_KW = 2.0**-20  # sums of its multiples are exact, so a draw that is taken out leaves nothing
 
 
 def even_draw(vehicle: Vehicle, efficiency: float, from_s: float) -> tuple[float, float]:
@@ -53,43 +54,49 @@ class ArrivalForecaster:
         self._history, self._local = history, local
         self._today: int | None = None
         self._samples = 1
-        self._draws = np.empty((0, 4))  # sample day, minute since 1970, kW, seconds
-        self._come, self._first_minute = -1, 0
-        self._by_minute_kw: Floats = np.empty((1, 0))
+        self._draws = np.empty((0, 4))  # sample day, minute since midnight, kW, seconds
+        self._come, self._first_minute = 0, 0
+        self._by_minute_kw: Floats = np.empty((1, 0))  # of the draws that have not come
 
     def forecast(self, time_s: float) -> Floats:
-        """[sample day, minute]: the even draw of vehicles that arrive after the present minute."""
-        today = self._local.day(time_s)
+        """[sample day, minute]: the even draw of vehicles that arrive after the present minute.
+
+        It holds until the next call.
+        """
+        today, minute = self._local.day(time_s), int(time_s // MINUTE_S)
         if today != self._today:
             self._refit(today)
-        minute = int(time_s // MINUTE_S)
-        come = int(self._draws[:, 1].searchsorted(minute, side="right"))
-        # The sum changes only when one of the samples' vehicles has come.
-        if come != self._come or not 0 <= minute - self._first_minute <= SPARE_MINUTES:
-            self._come, self._first_minute = come, minute
-            draws = self._draws[come:] - np.array([0, minute, 0, 0])
-            self._by_minute_kw = draw_by_minute_kw(
-                draws, self._samples, DAY_MINUTES + SPARE_MINUTES
-            )
+        come = int(self._draws[:, 1].searchsorted(minute - self._first_minute, side="right"))
+        if not 0 < self._come <= come:
+            self._come = come
+            self._by_minute_kw = draw_by_minute_kw(self._draws[come:], self._samples, SPAN_MINUTES)
+        for sample, first, power_kw, span_s in self._draws[self._come : come].tolist():
+            stop = first + round(span_s / MINUTE_S)
+            self._by_minute_kw[int(sample), int(first) : int(stop)] -= power_kw
+        self._come = come
         return self._by_minute_kw[:, minute - self._first_minute :][:, :DAY_MINUTES]
 
     def _refit(self, today: int) -> None:
         by_day = self._untimetabled_by_day(today)
         watched = [day for day in range(today - 1, today - 29, -1) if self._was_watched(day)]
         self._today, self._samples = today, max(min(len(watched), SAMPLE_DAYS), 1)
-        draws = []
-        for ahead in (0, 1):
-            alike = likeness(np.array([today + ahead]), np.array(watched, dtype=np.int64))[0]
-            like_days = [day for day, how in zip(watched, alike, strict=True) if how == alike.max()]
+        draws: list[tuple[float, ...]] = []
+        for day in (today, today + 1):
+            alike = likeness(np.array([day]), np.array(watched, dtype=np.int64))[0]
+            like_days = [
+                past for past, how in zip(watched, alike, strict=True) if how == alike.max()
+            ]
+            minutes, timetabled = self._local.minutes_of(day), self._timetabled(day)
             for sample in range(self._samples):
                 past = by_day.get(like_days[sample % len(like_days)], []) if like_days else []
-                for minute, *draw in past + self._timetabled(today + ahead):
-                    arrival_s = self._local.at(today + ahead, time(*divmod(int(minute), 60)))
-                    draws.append((sample, arrival_s // MINUTE_S, *draw))
+                draws += [(sample, minutes[int(wall)], kw, s) for wall, kw, s in past + timetabled]
         by_bus = self._bus_draws(today)
         draws += [(sample, *draw) for sample in range(self._samples) for draw in by_bus]
-        draws.sort(key=lambda draw: draw[1])
-        self._draws, self._come = np.array(draws, dtype=np.float64).reshape(-1, 4), -1
+        self._first_minute, self._come = int(self._local.at(today) // MINUTE_S), 0
+        table = np.array(draws, dtype=np.float64).reshape(-1, 4)
+        table[:, 1] -= self._first_minute
+        table[:, 2] = (table[:, 2] / GRAIN_KW).round() * GRAIN_KW
+        self._draws = table[table[:, 1].argsort(kind="stable")]
 
     def _was_watched(self, day: int) -> bool:
         first = int(self._local.at(day) // MINUTE_S)

@@ -1,6 +1,8 @@
 """How likely each driver is to have gone by then, learnt by kind of vehicle and by time."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from controller.units import DAY_S, HOUR_S, Floats, Ints
 
 BUS_KW = 100.0  # telemetry does not say what a vehicle is, so its power has to
 AGES_H = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 18, 36])  # edges of the time plugged in
+SPANS_H = np.diff(AGES_H)
+MIDDLES_S = (AGES_H[1:] - SPANS_H / 2) * HOUR_S
 PROGRESS = np.array([0.25, 0.5, 0.75, 1.0])  # of the time until the promise is due in full
 DAY_PARTS = 6
 # Until more is known, cars leave early, and buses that declare a time keep it. By `_kind`.
@@ -57,15 +61,17 @@ class Departures:
         sizes = PRIOR_PER_H.size * np.array([1, AGES_H.size, PROGRESS.size + 1, DAY_PARTS])
         self._factors = [PRIOR_PER_H.copy(), *(np.ones(size) for size in sizes[1:])]
         priors = [PRIOR_PER_H * PRIOR_H, *[PRIOR_DEPARTURES] * 3]
+        seen = [np.bincount(g[left], minlength=n) for g, n in zip(groups, sizes, strict=True)]
+        is_exposed = exposed_h > 0
+        groups = [group[is_exposed] for group in groups]
+        expected = exposed_h[is_exposed] * self._product(groups)
         for _ in range(ROUNDS):
             for number, (group, factor) in enumerate(zip(groups, self._factors, strict=True)):
-                others = exposed_h * self._product(groups) / factor[group]
-                seen, expected = (
-                    np.bincount(group.ravel(), x.ravel(), factor.size) for x in (left, others)
-                )
-                factor[:] = (seen + priors[number]) / (
-                    expected + (priors[number] if number else PRIOR_H)
-                )
+                others = expected / factor[group]
+                prior = priors[number] if number else PRIOR_H
+                factor[:] = seen[number] + priors[number]
+                factor /= np.bincount(group, others, factor.size) + prior
+                expected = others * factor[group]
 
     def stay_chances(self, vehicles: Sequence[Vehicle], times_s: Floats) -> Floats:
         """[vehicle, time]: that it is still there, if it is at the first of those times."""
@@ -84,20 +90,19 @@ class Departures:
         terms = (vehicle.session, vehicle.arrival_s, vehicle.declared_departure_s)
         if terms not in self._summed:
             per_h = self._product(self._groups([vehicle]))[0]
-            self._summed[terms] = np.append(0.0, (per_h * np.diff(AGES_H)).cumsum())
+            self._summed[terms] = np.append(0.0, (per_h * SPANS_H).cumsum())
         return self._summed[terms]
 
     def _groups(self, vehicles: Sequence[Vehicle]) -> list[Ints]:
         """For each factor, the index into it by [vehicle, span of age]."""
         rows = [(_kind(v), v.arrival_s, promise_to(v, self._efficiency).end_s) for v in vehicles]
         kind, arrival_s, due_s = np.array(rows).reshape(-1, 3).T[:, :, None]
-        middles_s = (AGES_H[:-1] + AGES_H[1:]) / 2 * HOUR_S
-        progress = PROGRESS.searchsorted(middles_s / np.maximum(due_s - arrival_s, 1.0))
+        progress = PROGRESS.searchsorted(MIDDLES_S / np.maximum(due_s - arrival_s, 1.0))
         part = (arrival_s + self._offset_s) % DAY_S // (DAY_S / DAY_PARTS)
-        within = (0, np.arange(middles_s.size), progress, part)
+        within = (0, np.arange(MIDDLES_S.size), progress, part)
         zeros = np.zeros(progress.shape, dtype=np.int64)
         return [zeros + (kind + PRIOR_PER_H.size * place).astype(np.int64) for place in within]
 
     def _product(self, groups: list[Ints]) -> Floats:
-        per_h: Floats = np.prod([f[g] for f, g in zip(self._factors, groups, strict=True)], axis=0)
+        per_h: Floats = reduce(mul, [f[g] for f, g in zip(self._factors, groups, strict=True)])
         return per_h

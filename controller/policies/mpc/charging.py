@@ -1,5 +1,7 @@
 """What the plan wants for vehicles beyond their promise: energy in time, and a low charger peak."""
 
+from itertools import islice
+
 import numpy as np
 
 from controller.forecast.departures import BUS_KW, Departures
@@ -87,8 +89,8 @@ class ChargingAims:
 
     def _expected_peak_share(self) -> float:
         """Cars that declare a time owe nothing yet, so no promise comes on top of their peak."""
-        share, recent = self._tuning.expected_peak_share, [*self._history.arrivals.values()]
-        recent = recent[-RECENT_ARRIVALS:]
+        share = self._tuning.expected_peak_share
+        recent = list(islice(reversed(self._history.arrivals.values()), RECENT_ARRIVALS))
         if not recent or any(vehicle.max_kw >= BUS_KW for vehicle in recent):
             return share
         declaring = sum(v.declared_departure_s is not None for v in recent) / len(recent)

@@ -26,8 +26,9 @@ def limit_reserves_kwh(
     others_kw = outlook.charging_kw.mean(axis=0) + now.stray_kw - trains.generation_kw
     room_kw = _import_limit_kw(station, now, outlook) - others_kw + outlook.sun.pv_kw / 2
     margin_kw = tuning.reserve_margin * battery.discharge_kw
-    highest_kw = trains.highest_kw(tuning.tail_spread)
-    if not station.has_battery or (highest_kw + margin_kw < room_kw).all():
+    wildest_kw = coarsened(trains.highest_kw(tuning.tail_spread) - room_kw, WINDOW_MINUTES)
+    is_clear = wildest_kw.max() < -margin_kw and (trains.highest_kw(1.0) < room_kw).all()
+    if is_clear or not station.has_battery:
         return np.empty(0), []
 
     over_kw = trains.scenarios_kw() - room_kw

@@ -173,7 +173,9 @@ class PeakPlanner:
         """Where the import changes only on the hour, an hour's windows are one decision."""
         gone = self._billing.tariff.demand_window_min - rest.hours.size
         past_kw = outlook.trains.past_kw[-1 - gone : -1]
-        load_kw = float(np.nanmean(np.append(past_kw, rest.load_kw.mean(axis=0))))
+        known_kw = past_kw[~np.isnan(past_kw)]
+        load_kw = float(known_kw.sum() + rest.load_kw.sum() / len(rest.load_kw))
+        load_kw /= known_kw.size + rest.hours.size
         is_hourly = outlook.trains.typical.is_hourly and not outlook.charging_kw.any()
         return (self._by_hour if is_hourly else self._prospects).after_window(now, outlook, load_kw)
 
