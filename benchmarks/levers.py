@@ -13,7 +13,6 @@ LEVERS = {
     "None: the default": Tuning(),
     "The worth of peak and reserve, and the window's defence": Tuning(scenario_peak=False),
     "The reserve for the peak": Tuning(peak_reserve_weight=0),
-    "Room for braking energy": Tuning(braking_room_weight=0),
     "Filling early": Tuning(fill_lead_s=0),
     "Expecting early leavers": Tuning(expect_early_leavers=False),
     "Keeping a plan for up to five minutes": Tuning(keep_plans=False),

@@ -1,18 +1,20 @@
 """From an observation to a situation: the fallback for each missing input lives here."""
 
 import math
+from typing import Any
 
 from config import Station
 from controller.command_book import CommandBook
 from controller.commands import limits_kw
 from controller.following import Following
 from controller.following.battery import BatteryWatch
+from controller.following.chargers import ChargerWatch
 from controller.following.pv import PvWatch
 from controller.following.response import PROBE_SHARE
 from controller.ledger import Ledger
 from controller.metering import Metered
 from controller.quick import greater, lesser
-from controller.records import Observation, Situation, new_situation
+from controller.records import Observation, Situation, SituationDraft
 from controller.solar import pv_power_kw
 
 # So near the end of its band, a battery's own limit is likely to pass with the charge.
@@ -27,56 +29,51 @@ def assess(
     following: Following,
     commands: CommandBook,
 ) -> Situation:
-    battery, chargers = following.battery, following.chargers
-    pv_kw, most_pv_kw = _pv_range_kw(station, seen, following.pv)
-    least_load_kw = metered.traction_kw[0] + metered.building_kw[0]
+    now = SituationDraft()
+    now.time_s, now.hold_s = seen.time_s, seen.hold_s
+    now.least_traction_kw, now.traction_kw = metered.traction_kw
+    now.least_building_kw, now.building_kw = metered.building_kw
+    now.rise_kw, now.fall_kw = metered.swing_kw
+    now.braking_kw = metered.braking_kw
+    least_load_kw = now.least_traction_kw + now.least_building_kw
+
+    now.pv_kw, now.most_pv_kw = _pv_range_kw(station, seen, following.pv)
     if metered.load is None:  # PV will be held to what could be exported
-        pv_kw = lesser(pv_kw, greater(station.grid.export_limit_kw + least_load_kw, 0.0))
-    charge_kw, discharge_kw = _battery_limits_kw(station, battery)
-    vehicles = seen.vehicles
-    if chargers.runaway_kw:
-        vehicles = tuple(v for v in vehicles if v.charger not in chargers.runaway_kw)
-    import_limit_kw = export_limit_kw = math.inf
-    if curtailments := commands.limits:  # slow devices have to begin early
-        until_s = seen.time_s + seen.hold_s + following.reaction_s + chargers.usual_delay_s
-        import_limit_kw, export_limit_kw = limits_kw(curtailments, seen.time_s, until_s)
-    return new_situation(
-        time_s=seen.time_s,
-        hold_s=seen.hold_s,
-        traction_kw=metered.traction_kw[1],
-        least_traction_kw=metered.traction_kw[0],
-        braking_kw=metered.braking_kw,
-        pv_kw=pv_kw,
-        most_pv_kw=most_pv_kw,
-        stored_kwh=(battery.soc or 0.0) * station.battery.capacity_kwh,
-        charge_kw=charge_kw,
-        discharge_kw=discharge_kw,
-        doubtful_charge_kw=_probe_kw(charge_kw, battery.charge_kw),
-        doubtful_discharge_kw=_probe_kw(discharge_kw, battery.discharge_kw),
-        stray_pv_kw=following.pv.runaway_kw or 0.0,
-        stray_battery_kw=battery.stray_kw,
-        stray_chargers_kw=seen.silent_chargers_kw + chargers.stray_kw,
-        vehicles=vehicles,
-        able_kw=chargers.able_kw,
-        window_kwh=ledger.window_kwh(otherwise_kw=least_load_kw - pv_kw),
-        peak_kw=ledger.peak_kw,
-        previous_peak_kw=ledger.previous_peak_kw,
-        charger_peak_kw=ledger.charger_peak_kw,
-        building_kw=metered.building_kw[1],
-        least_building_kw=metered.building_kw[0],
-        battery_drift_kw=battery.drift_kw,
-        demand=ledger.demand,
-        reserved_kw=chargers.reserved_kw,
-        offered_charge_kw=battery.offered_charge_kw,
-        offered_discharge_kw=battery.offered_discharge_kw,
-        curtailments=curtailments,
-        import_limit_kw=import_limit_kw,
-        export_limit_kw=export_limit_kw,
-        commanded=commands.chargers,
-        late=chargers.late,
-        rise_kw=metered.swing_kw[0],
-        fall_kw=metered.swing_kw[1],
-    )
+        now.pv_kw = lesser(now.pv_kw, greater(station.grid.export_limit_kw + least_load_kw, 0.0))
+    now.stray_pv_kw = following.pv.runaway_kw or 0.0
+    _fill_battery(now, station, following.battery)
+    _fill_chargers(now, seen, following.chargers)
+
+    now.window_kwh = ledger.window_kwh(least_load_kw - now.pv_kw)
+    now.peak_kw, now.previous_peak_kw = ledger.peak_kw, ledger.previous_peak_kw
+    now.charger_peak_kw, now.demand = ledger.charger_peak_kw, ledger.demand
+    now.curtailments, now.commanded = commands.limits, commands.chargers
+    now.import_limit_kw = now.export_limit_kw = math.inf
+    if commands.limits:  # slow devices have to begin early
+        ahead_s = seen.hold_s + following.reaction_s + following.chargers.usual_delay_s
+        limits = limits_kw(commands.limits, seen.time_s, seen.time_s + ahead_s)
+        now.import_limit_kw, now.export_limit_kw = limits
+    now.__class__ = Situation
+    frozen: Situation = now
+    return frozen
+
+
+def _fill_battery(now: Any, station: Station, watch: BatteryWatch) -> None:
+    now.stored_kwh = (watch.soc or 0.0) * station.battery.capacity_kwh
+    now.charge_kw, now.discharge_kw = _battery_limits_kw(station, watch)
+    now.doubtful_charge_kw = _probe_kw(now.charge_kw, watch.charge_kw)
+    now.doubtful_discharge_kw = _probe_kw(now.discharge_kw, watch.discharge_kw)
+    now.offered_charge_kw = watch.offered_charge_kw
+    now.offered_discharge_kw = watch.offered_discharge_kw
+    now.stray_battery_kw, now.battery_drift_kw = watch.stray_kw, watch.drift_kw
+
+
+def _fill_chargers(now: Any, seen: Observation, watch: ChargerWatch) -> None:
+    now.vehicles = seen.vehicles
+    if runaways := watch.runaway_kw:
+        now.vehicles = tuple(v for v in seen.vehicles if v.charger not in runaways)
+    now.stray_chargers_kw = seen.silent_chargers_kw + watch.stray_kw
+    now.able_kw, now.reserved_kw, now.late = watch.able_kw, watch.reserved_kw, watch.late
 
 
 def _pv_range_kw(station: Station, seen: Observation, watch: PvWatch) -> tuple[float, float]:

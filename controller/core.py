@@ -12,14 +12,14 @@ from controller.metering import Metering
 from controller.metering.register import Register
 from controller.plan import Plan, PlanningError
 from controller.policies import Policy, make_policy
-from controller.quick import lesser
+from controller.quick import at_hand, greater, lesser
 from controller.records import Observation, Setpoints, Situation
 from controller.turn import Turn
-from controller.units import MINUTE_S, floor_to
 
 BAND_MARGIN_SHARE = 0.01
 NOTICEABLE_SHARE = 0.01  # of the battery's power
-PLAN_LIFE_S = 1800  # an older plan has lost touch with the station, and the guard acts alone
+LEAST_SPAN_S = 30.0  # for which an observation is taken to have held
+PLAN_LIFE_S = 1800.0  # an older plan has lost touch with the station, and the guard acts alone
 
 
 class Controller:
@@ -37,7 +37,7 @@ class Controller:
         history: History | None = None,
         tally: Tally | None = None,
     ) -> None:
-        self.station = station
+        self.station, self._station = station, at_hand(station)
         self.history = history or History(station)
         self.ledger = Ledger(Billing(station), tally)
         self.following = Following(station)
@@ -73,13 +73,13 @@ class Controller:
         span_s = self._span_s(seen)
         self.following.check(seen)
         metered = self._metering.read(seen)
-        ev_kw = sum([vehicle.power_kw for vehicle in seen.vehicles])
+        ev_kw = self.following.chargers.metered_kw
         grid_kw = self._parts_kw(seen, ev_kw) if metered.grid_kw is None else metered.grid_kw
         self.ledger.count(seen.time_s, span_s, grid_kw, ev_kw)
         self._register.note(seen.time_s, span_s, grid_kw, seen.grid_energy_kwh)
         self.history.record(seen, span_s, metered.load)
         seen = self.commands.apply(seen)
-        now = assess(self.station, seen, metered, self.ledger, self.following, self.commands)
+        now = assess(self._station, seen, metered, self.ledger, self.following, self.commands)
         self.load = metered.load
         self._previous, self._counted = (seen, now), (span_s, grid_kw)
         return now
@@ -87,20 +87,20 @@ class Controller:
     def claim_planning(self, now: Situation) -> bool:
         """True once in each step, when a vehicle has arrived, and when the premises change."""
         premises = (
-            floor_to(now.time_s, self.station.control.step_s),
+            now.time_s // self._station.control.step_s,
             self.history.prices_per_mwh,
-            now.knows_traction,
+            now.least_traction_kw == now.traction_kw,
             self._band_kwh[0] <= now.stored_kwh <= self._band_kwh[1],
             self.commands.in_force,
-            tuple(self.commands.answers),
+            self.commands.answers,
             # A battery's own limits may change with every message.
             lesser(now.charge_kw, now.offered_charge_kw) // self._noticeable_kw,
             lesser(now.discharge_kw, now.offered_discharge_kw) // self._noticeable_kw,
         )
-        sessions = {vehicle.session for vehicle in now.vehicles}
-        if premises == self._premises and sessions <= self._planned_sessions:
+        if premises == self._premises and not self._has_newcomer(now):
             return False
-        self._premises, self._planned_sessions = premises, sessions
+        self._premises = premises
+        self._planned_sessions = {vehicle.session for vehicle in now.vehicles}
         return True
 
     def adopt(self, plan: Plan) -> None:
@@ -110,7 +110,7 @@ class Controller:
     def decide(self, now: Situation) -> Setpoints:
         """Run the guard, on the latest plan while that is recent."""
         plan = self.plan
-        if plan is not None and not 0 <= now.time_s - plan.time_s < PLAN_LIFE_S:
+        if plan is not None and not 0.0 <= now.time_s - plan.time_s < PLAN_LIFE_S:
             plan = self.plan = None
         runaways_kw = self.following.chargers.runaway_kw
         if self.commands.is_paused:
@@ -119,9 +119,9 @@ class Controller:
         else:
             setpoints = self._guard.decide(now, plan, runaways_kw)
         self.following.commanded(setpoints, now.most_pv_kw)
-        if self.station.regen.route == "bus":
+        if self._station.regen.to_bus_kw:
             converted_kw = min(now.braking_kw, setpoints.converter_limit_kw)
-            efficiency = self.station.regen.converter_efficiency
+            efficiency = self._station.regen.converter_efficiency
             self._metering.converted(now.time_s, converted_kw * efficiency)
         return setpoints
 
@@ -141,13 +141,19 @@ class Controller:
             *self._previous, setpoints, self.plan, *self._counted, obeyed, self.commands.is_paused
         )
 
+    def _has_newcomer(self, now: Situation) -> bool:
+        for vehicle in now.vehicles:  # noqa: SIM110, since `any` takes four times as long
+            if vehicle.session not in self._planned_sessions:
+                return True
+        return False
+
     def _span_s(self, seen: Observation) -> float:
         """How long the last observation held; nothing is assumed about a longer silence."""
         if self._previous is None:
             return 0.0
         before = self._previous[0]
         span_s = seen.time_s - before.time_s
-        return span_s if 0 <= span_s <= max(2 * before.hold_s, MINUTE_S / 2) else 0.0
+        return span_s if 0.0 <= span_s <= greater(2.0 * before.hold_s, LEAST_SPAN_S) else 0.0
 
     def _parts_kw(self, seen: Observation, ev_kw: float) -> float | None:
         """The import since the last observation as the sum of its parts, if they are known."""

@@ -100,7 +100,7 @@ class Ledger:
         """The open window's import, with unmeasured time at the measured mean."""
         tally = self.tally
         elapsed_s = tally.counted_until_s - tally.window_start_s
-        if tally.window_measured_s > 0:
+        if tally.window_measured_s > 0.0:
             return tally.window_kwh * elapsed_s / tally.window_measured_s
         return max(otherwise_kw, 0.0) * elapsed_s / HOUR_S
 

@@ -63,7 +63,7 @@ class Plan:
 
     @property
     def time_s(self) -> float:
-        return float(self.edges_s[0])
+        return self.edges_s.item(0)
 
     def from_time(self, time_s: float) -> "Plan":
         """What is left of it at a time within its slots."""

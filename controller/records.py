@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.commands import Command
 from controller.demand import Demand
-from controller.quick import quick_maker
+from controller.quick import draft_of, quick_maker
 from controller.units import Floats
 
 MOST_EDGES = 30_000  # three weeks by the minute
@@ -201,4 +201,4 @@ class Setpoints:
 
 # For the records that are made on every measurement.
 new_vehicle, new_observation = quick_maker(Vehicle), quick_maker(Observation)
-new_situation, new_setpoints = quick_maker(Situation), quick_maker(Setpoints)
+new_setpoints, SituationDraft = quick_maker(Setpoints), draft_of(Situation)

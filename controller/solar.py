@@ -9,7 +9,7 @@ from controller.units import DAY_S, Floats
 
 def pv_power_kw(pv: Pv, ghi_w_m2: float) -> float:
     """Paper A's (2): quadratic in low light, then linear, then flat at the rating."""
-    if ghi_w_m2 <= 0:
+    if ghi_w_m2 <= 0.0:
         return 0.0
     low_light = lesser(ghi_w_m2 / pv.threshold_w_m2, 1.0)
     return pv.rated_kw * lesser(ghi_w_m2 / pv.standard_w_m2, 1.0) * low_light

@@ -30,12 +30,14 @@ class Outputs:
         times_s = piece.trace["time_s"]
         columns = [piece.trace[name] for name in TRACE_COLUMNS]
         self._trace.write(timed_rows(self._local, times_s, columns))
-        for stamp, powers_kw in zip(
-            iso_stamps(self._local, times_s), piece.charging_kw, strict=True
-        ):
-            self._charging.write(
-                "".join([f"{stamp},{session},{kw:.5f}\n" for session, kw in powers_kw.items()])
-            )
+        stamps, lines, cells = iso_stamps(self._local, times_s), [], [""]
+        last_kw: dict[str, float] = {}
+        for stamp, powers_kw in zip(stamps, piece.charging_kw, strict=True):
+            if powers_kw != last_kw:
+                last_kw = powers_kw
+                cells = ["", *[f",{session},{kw:.5f}\n" for session, kw in powers_kw.items()]]
+            lines.append(stamp.join(cells))
+        self._charging.write("".join(lines))
 
     def finish(self, run: Run, others: Sequence[Run]) -> None:
         compared = {other.policy: asdict(other.summary) for other in others}

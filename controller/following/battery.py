@@ -18,6 +18,7 @@ class BatteryWatch:
     def __init__(self, station: Station) -> None:
         self._battery = battery = station.battery
         self._rated_kw = max(battery.charge_kw, battery.discharge_kw)
+        self._soc_per_s = self._rated_kw / HOUR_S / max(battery.capacity_kwh, 1e-9)
         self._response_s = station.control.response_s
         self.response = Response(self._rated_kw, self._response_s)
         self.charge_kw: float | None = None
@@ -40,16 +41,12 @@ class BatteryWatch:
         self.offered_charge_kw = math.inf if charge_kw is None else charge_kw
         self.offered_discharge_kw = math.inf if discharge_kw is None else discharge_kw
         self._believe_soc(time_s, soc)
-        if abs(time_s - self._confirmed_s) > LAPSE_S:
+        if not -LAPSE_S <= time_s - self._confirmed_s <= LAPSE_S:
             self.charge_kw, self.discharge_kw, self.stray_kw = None, None, 0.0
         if power_kw is None:
             self.drift_kw = 0.0
         elif self.response.hear(measured_s, power_kw) and self.soc is not None:
-            if (
-                abs(power_kw - self.response.told_kw) <= self.response.resolution_kw
-                and not self._strikes
-                and self.follows
-            ):
+            if self.response.is_near(power_kw) and not self._strikes and self.follows:
                 self.drift_kw = 0.0
                 return
             self._judge(time_s, power_kw, self.soc, measured_s)
@@ -57,9 +54,9 @@ class BatteryWatch:
     def _believe_soc(self, time_s: float, soc: float | None) -> None:
         """A jump that its power cannot explain has to last before it counts."""
         span_s = time_s - self._soc_s
-        if soc is not None and self.soc is not None and 0 <= span_s <= 3 * self._response_s:
-            possible = self._rated_kw * span_s / HOUR_S / max(self._battery.capacity_kwh, 1e-9)
-            if abs(soc - self.soc) > possible + SOC_JUMP:
+        if soc is not None and self.soc is not None and 0.0 <= span_s <= 3.0 * self._response_s:
+            possible = self._soc_per_s * span_s + SOC_JUMP
+            if not -possible <= soc - self.soc <= possible:
                 if self.doubted_soc is None:
                     self._doubted_s = time_s
                 if time_s - self._doubted_s < self._response_s:

@@ -25,6 +25,7 @@ class _Charger(Response):
         self.session, self.heard_kw = vehicle.session, vehicle.power_kw
         self.able_kw: float | None = None
         self.excess_kw = self.age_s = 0.0
+        self.is_calm = False  # the same reading again, at the same setpoint, would teach nothing
 
     def most_kw(self) -> float:
         return max(self.heard_kw, self.range_kw(self.heard_s - self.delay_s)[1])
@@ -53,6 +54,7 @@ class ChargerWatch:
         self.stray_kw = 0.0  # what runaways draw, and the little by which others overshoot
         self.reserved_kw: dict[str, float] = {}  # the same by charger, with the silent ones
         self._fading: dict[str, tuple[float, float]] = {}  # newly silent: until when, and how much
+        self.metered_kw = 0.0
         self.grid_s = 0.0  # when the grid meter last read
         self.least_kw = self.most_kw = 0.0  # what all may have drawn then
         self._left: list[tuple[float, float]] = []  # since then: when, and what they drew
@@ -64,7 +66,9 @@ class ChargerWatch:
 
     def commanded(self, time_s: float, limits_kw: Mapping[str, float]) -> None:
         for name, charger in self._plugged.items():
-            charger.tell(time_s, limits_kw.get(name, 0.0))
+            limit_kw = limits_kw.get(name, 0.0)
+            if limit_kw != charger.told_kw or time_s < charger.told_s:
+                charger.tell(time_s, limit_kw)
 
     def check(self, seen: Observation) -> None:
         time_s, before, plugged = seen.time_s, self._plugged, {}
@@ -79,19 +83,20 @@ class ChargerWatch:
             plugged[vehicle.charger] = charger
             power_kw, measured_s = vehicle.power_kw, vehicle.measured_s or time_s
             metered_kw += power_kw
-            is_suspect = charger.able_kw is not None or charger.excess_kw
-            is_off = not -NOISE_KW < power_kw - charger.told_kw < NOISE_KW
-            if charger.hear(measured_s, power_kw) and (is_suspect or is_off):
-                charger.judge(vehicle, measured_s)
-                is_suspect = True
-            if is_suspect:
-                self._note_verdicts(vehicle, charger)
-            if charger.delay_s or charger.behind_s or not measured_s == time_s == grid_s:
-                self._note_lag(vehicle, charger, time_s, measured_s)
-        if before.keys() != plugged.keys():
+            if (
+                charger.is_calm
+                and power_kw == charger.heard_kw
+                and -NOISE_KW < power_kw - charger.told_kw < NOISE_KW
+                and charger.told_s <= measured_s == time_s == grid_s
+            ):
+                charger.heard_s = time_s
+            else:
+                self._hear(vehicle, charger, time_s, measured_s)
+        if before != plugged:
             self._left += [
                 (time_s, before[name].most_kw()) for name in before.keys() - plugged.keys()
             ]
+        self.metered_kw = metered_kw
         self.least_kw += metered_kw
         self.most_kw += metered_kw
         if self._left:
@@ -100,6 +105,19 @@ class ChargerWatch:
         self._plugged = plugged
         if plugged and (self.late or self.usual_delay_s):
             self.usual_delay_s = sum([each.delay_s for each in plugged.values()]) / len(plugged)
+
+    def _hear(self, vehicle: Vehicle, charger: _Charger, time_s: float, measured_s: float) -> None:
+        is_suspect = charger.able_kw is not None or charger.excess_kw
+        is_off = not -NOISE_KW < vehicle.power_kw - charger.told_kw < NOISE_KW
+        if charger.hear(measured_s, vehicle.power_kw) and (is_suspect or is_off):
+            charger.judge(vehicle, measured_s)
+            is_suspect = True
+        if is_suspect:
+            self._note_verdicts(vehicle, charger)
+        if charger.delay_s or charger.behind_s or not measured_s == time_s == self.grid_s:
+            self._note_lag(vehicle, charger, time_s, measured_s)
+        doubts = charger.excess_kw or charger.delay_s or charger.behind_s or charger.is_moving
+        charger.is_calm = not doubts and charger.able_kw is None
 
     def _silent_kw(self, seen: Observation) -> dict[str, float]:
         """One that has just fallen silent may still follow its last setpoint for a while."""

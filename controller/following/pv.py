@@ -2,7 +2,7 @@
 
 from config import Station
 from controller.following.response import PROBE_SHARE, Response
-from controller.quick import lesser
+from controller.quick import at_hand, lesser
 from controller.solar import pv_power_kw
 
 TOLERANCE_SHARE = 0.01  # of the rating
@@ -10,7 +10,7 @@ TOLERANCE_SHARE = 0.01  # of the rating
 
 class PvWatch:
     def __init__(self, station: Station) -> None:
-        self._pv = pv = station.pv
+        self._pv = pv = at_hand(station.pv)
         self.response = Response(pv.rated_kw, station.control.response_s)  # the expected power
         self.limits = Response(pv.rated_kw, station.control.response_s)
         self.able_kw: float | None = None  # if that is less than the sun promises
@@ -31,9 +31,7 @@ class PvWatch:
 
     def _needs_judging(self, power_kw: float) -> bool:
         is_clear = self.able_kw is None and self.runaway_kw is None and not self.extra_kw
-        return not (
-            is_clear and abs(power_kw - self.response.told_kw) <= self.response.resolution_kw
-        )
+        return not (is_clear and self.response.is_near(power_kw))
 
     def _judge(self, power_kw: float, sun_kw: float, measured_s: float) -> None:
         rated_kw, from_s = self._pv.rated_kw, measured_s - self.response.patience_s

@@ -42,8 +42,12 @@ class Response:
         self.told_kw, self.told_s = math.nan, math.inf
         self.behind_s, self.is_moving = 0.0, False
 
+    def is_near(self, power_kw: float) -> bool:
+        """To its setpoint."""
+        return -self.resolution_kw <= power_kw - self.told_kw <= self.resolution_kw
+
     def tell(self, time_s: float, power_kw: float) -> None:
-        if abs(power_kw - self.told_kw) <= self.resolution_kw and time_s >= self.told_s:
+        if self.is_near(power_kw) and time_s >= self.told_s:
             return
         told = self._told
         if told and time_s < self.told_s:  # the clock was set back
@@ -87,7 +91,8 @@ class Response:
             self.heard_s = measured_s
             return True
         behind_s = 0.0
-        if not abs(power_kw - self.told_kw) <= self.tolerance_kw or measured_s < self.told_s:
+        is_off = not -self.tolerance_kw <= power_kw - self.told_kw <= self.tolerance_kw
+        if is_off or measured_s < self.told_s:
             behind_s = self._behind_s(measured_s, power_kw)
         moved_kw = abs(power_kw - self.heard_kw)
         is_moving = moved_kw > self.tolerance_kw

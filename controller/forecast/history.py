@@ -56,16 +56,16 @@ class History:
         self.unsaved_minutes: deque[int] = deque(maxlen=DAY_MINUTES)
         self._days: dict[int, Floats] = {}  # by UTC day, the last one written last
         self._last_load_minute = 0
-        self._open_minute = 0
+        self._open_minute, self._open_until_s = 0, 60.0
         self._load: Load | None = None
         self._open = OpenMinute(station)
 
     def record(self, seen: Observation, span_s: float, load: Load | None) -> None:
         """The previous observation and its load held for the `span_s` before this one."""
         before = self.latest
-        if before is not None and span_s > 0:
+        if before is not None and span_s > 0.0:
             self._hold(before, seen.time_s - span_s, seen.time_s)
-        self._turn_to(int(seen.time_s // MINUTE_S))
+        self._turn_to(seen.time_s)
         prices = seen.prices_per_mwh
         if prices is not None and (before is None or prices is not before.prices_per_mwh):
             self.add_prices(prices, seen.time_s)
@@ -114,9 +114,9 @@ class History:
             values[..., start:stop] = block[channels, start - shift : stop - shift]
         return values
 
-    def last_day(self, channel: Channel) -> Floats:
+    def last_day(self, channels: slice | Channel) -> Floats:
         """The 24 hours up to the last minute in which a load was measured."""
-        return self.minutes(self._last_load_minute - DAY_MINUTES + 1, DAY_MINUTES, channel)
+        return self.minutes(self._last_load_minute - DAY_MINUTES + 1, DAY_MINUTES, channels)
 
     def worst_traction_kw(self) -> float | None:
         """The trains' highest power in that day and since."""
@@ -146,16 +146,17 @@ class History:
 
     def _hold(self, before: Observation, start_s: float, end_s: float) -> None:
         while start_s < end_s:
-            self._turn_to(int(start_s // MINUTE_S))
-            stop_s = lesser(end_s, (self._open_minute + 1) * MINUTE_S)
+            self._turn_to(start_s)
+            stop_s = lesser(end_s, self._open_until_s)
             if self._load is not None:
-                self._open.loads.append((*self._load, stop_s - start_s))
+                train_kw, building_kw = self._load
+                self._open.loads.append((train_kw, building_kw, stop_s - start_s))
             if before.ghi_w_m2 is not None:
                 self._open.suns.append((greater(before.ghi_w_m2, 0.0), stop_s - start_s))
             start_s = stop_s
 
-    def _turn_to(self, minute: int) -> None:
-        if minute == self._open_minute:
+    def _turn_to(self, time_s: float) -> None:
+        if self._open_until_s - 60.0 <= time_s < self._open_until_s:
             return
         if self._open.loads:
             self._last_load_minute = self._open_minute
@@ -163,7 +164,8 @@ class History:
             day, place = divmod(self._open_minute, DAY_MINUTES)
             self._block(day)[:, place] = self._open.close()
             self.unsaved_minutes.append(self._open_minute)
-        self._open_minute = minute
+        self._open_minute = int(time_s // MINUTE_S)
+        self._open_until_s = (self._open_minute + 1.0) * MINUTE_S
 
     def _block(self, day: int) -> Floats:
         if day not in self._days:

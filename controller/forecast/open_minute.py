@@ -3,6 +3,7 @@
 import math
 
 from config import Station
+from controller.quick import greater, lesser
 
 
 class OpenMinute:
@@ -16,23 +17,37 @@ class OpenMinute:
 
     def close(self) -> list[float]:
         """A value for each channel, in their order. It is then empty again."""
-        sun_s = sum([span_s for _, span_s in self.suns])
-        ghi_w_m2 = sum([ghi * span_s for ghi, span_s in self.suns]) / sun_s if sun_s else math.nan
-        means, peaks = self._of_the_load() if self.loads else ([math.nan] * 4, [math.nan] * 3)
+        values = self._of_the_load() if self.loads else [math.nan] * 7
+        values.insert(4, _mean(self.suns) if self.suns else math.nan)
         self.loads, self.suns = [], []
-        return [*means, ghi_w_m2, *peaks]
+        return values
 
-    def _of_the_load(self) -> tuple[list[float], list[float]]:
-        trains_kw, buildings_kw, spans_s = zip(*self.loads, strict=True)
-        total_s, busy_kw = sum(spans_s), self._busy_kw
-        building_kw = sum([kw * span_s for _, kw, span_s in self.loads]) / total_s
-        base_kw, load, braking, braking_s, busy = max(building_kw, 0.0), 0.0, 0.0, 0.0, 0.0
-        for train_kw, _, span_s in self.loads:
-            load_kw = base_kw + train_kw if train_kw > 0 else base_kw
+    def _of_the_load(self) -> list[float]:
+        building_kw = _mean([(kw, span_s) for _, kw, span_s in self.loads])
+        base_kw, busy_kw, most_braking_kw = (
+            greater(building_kw, 0.0),
+            self._busy_kw,
+            self._most_braking_kw,
+        )
+        total_s = load = braking = braking_s = busy = peak_train_kw = 0.0
+        peak_building_kw = -math.inf
+        for train_kw, own_kw, span_s in self.loads:
+            load_kw = base_kw + train_kw if train_kw > 0.0 else base_kw
+            total_s += span_s
             load += load_kw * span_s
             busy += span_s if load_kw > busy_kw else span_s * load_kw / busy_kw
-            if train_kw < 0 < self._most_braking_kw:
-                braking += min(-train_kw, self._most_braking_kw) * span_s
+            if train_kw < 0.0 < most_braking_kw:
+                braking += lesser(-train_kw, most_braking_kw) * span_s
                 braking_s += span_s
-        means = [area / total_s for area in (load, braking, braking_s, busy)]
-        return means, [max(*trains_kw, 0.0), building_kw, max(buildings_kw)]
+            peak_train_kw = greater(peak_train_kw, train_kw)
+            peak_building_kw = greater(peak_building_kw, own_kw)
+        means = (load / total_s, braking / total_s, braking_s / total_s, busy / total_s)
+        return [*means, peak_train_kw, building_kw, peak_building_kw]
+
+
+def _mean(samples: list[tuple[float, float]]) -> float:
+    area = total_s = 0.0
+    for value, span_s in samples:
+        area += value * span_s
+        total_s += span_s
+    return area / total_s

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from config.plant import Battery
-from controller.guard.intent import Intent
-from controller.quick import clamp, greater, lesser
+from controller.guard.intent import Intent, discharge_cost_per_kwh
+from controller.quick import clamp, greater, lesser, quick_maker
 from controller.records import Situation
 from controller.units import HOUR_S
 
@@ -19,7 +19,7 @@ class Reach:
     discharge_kw: float
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Corridor:
     """Bounds on battery power that the rest of the station sets."""
 
@@ -30,6 +30,9 @@ class Corridor:
     window_kw: float  # above it, the demand window falls behind
     spare_kw: float  # above it, the window is lost
     ceiling_kw: float  # above it, the import limit breaks if the load rises as it may
+
+
+new_corridor = quick_maker(Corridor)
 
 
 def reach(battery: Battery, now: Situation) -> Reach:
@@ -64,26 +67,26 @@ def battery_powers_kw(
     battery: Battery, intent: Intent, can: Reach, corridor: Corridor, braking_kw: float
 ) -> tuple[float, float]:
     """Power from the bus, and the most braking power to take beside it."""
-    value = intent.stored_value_per_kwh
-    discharge_cost = battery.wear_cost_per_kwh + value / battery.discharge_efficiency
-    power_kw = intent.battery_kw
-    if value >= 0:
+    value, discharge_cost = intent.stored_value_per_kwh, discharge_cost_per_kwh(battery, intent)
+    power_kw = 0.0 if intent.is_shaving else intent.battery_kw
+    if value >= 0.0:
         power_kw = greater(power_kw, corridor.surplus_kw)
     if intent.sell_per_kwh < discharge_cost - 1e-6:
         power_kw = greater(power_kw, corridor.own_use_kw)
-    power_kw = greater(min(power_kw, corridor.window_kw, corridor.spare_kw), corridor.careful_kw)
+    power_kw = lesser(lesser(power_kw, corridor.window_kw), corridor.spare_kw)
+    power_kw = greater(power_kw, corridor.careful_kw)
     power_kw = greater(lesser(power_kw, corridor.ceiling_kw), corridor.export_floor_kw)
     power_kw = clamp(power_kw, -can.discharge_kw, can.charge_kw)
-    if value < 0:  # room in the battery is worth more than free energy
+    if value < 0.0:  # room in the battery is worth more than free energy
         return power_kw, 0.0
 
     catchable_kw = lesser(braking_kw, can.charge_kw)
-    if power_kw < 0:
+    if power_kw < 0.0:
         gain = -power_kw * (intent.buy_per_kwh - discharge_cost)
         worth = catchable_kw * value * battery.charge_efficiency
         if lesser(corridor.spare_kw, corridor.ceiling_kw) < 0 or not catchable_kw or gain > worth:
             return power_kw, 0.0
         power_kw = 0.0
-    if intent.buy_per_kwh >= 0:
+    if intent.buy_per_kwh >= 0.0:
         power_kw = lesser(power_kw, can.charge_kw - catchable_kw)
     return power_kw, can.charge_kw - power_kw

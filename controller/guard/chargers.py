@@ -1,44 +1,31 @@
 """Sharing power among chargers: limits first, then promises, then the plan."""
 
-from dataclasses import dataclass
 from operator import attrgetter
 
 from config import Station
 from controller.guard.circuits import Circuits
 from controller.guard.claims import HELD_OFF, HELD_ON, NOTHING_KW, Claim
 from controller.guard.intent import Intent
-from controller.quick import lesser
+from controller.guard.shares import Room, Shares, Standing
+from controller.quick import at_hand, lesser
 from controller.records import Situation
 from controller.units import HOUR_S
 
 _RANK = attrgetter("rank")
 
 
-@dataclass(slots=True)
-class Room:
-    """What all chargers together may be given."""
-
-    promised_kw: float  # for promises, with the battery flat out if need be
-    planned_kw: float  # for all other charging
-    unaided_kw: float  # within the limits, without the battery
-
-
-@dataclass(slots=True)
-class Shares:
-    limits_kw: dict[str, float]
-    most_kw: float  # what the chargers may draw in all
-    least_kw: float  # what they can be counted on to draw
-
-
 class ChargerSharing:
     def __init__(self, station: Station) -> None:
-        self._charging, self._circuits = station.charging, Circuits(station.circuits)
+        self._charging, self._circuits = at_hand(station.charging), Circuits(station.circuits)
         self._has_circuits = bool(station.circuits)
         self._claims: dict[str, Claim] = {}  # by session
+        self._standing: Standing | None = None
 
     def share(self, now: Situation, intent: Intent, room: Room) -> Shares:
         if not now.vehicles:
             return Shares({}, 0.0, 0.0)
+        if self._standing and self._standing.holds(now, intent, room):
+            return self._standing.shares
         claims = self._ranked_claims(now, intent)
         if resting := [c for c in claims if c.was_cut_short and c.rank[0] == HELD_OFF]:
             self._rest(resting, claims, now, room.promised_kw)
@@ -47,7 +34,9 @@ class ChargerSharing:
         _grant_all(claims, now, intent, room)
         if self._has_circuits and now.late:
             self._wait_for_cuts(claims, now)
-        return _shares(claims, now.time_s)
+        shares = _shares(claims, now.time_s)
+        self._standing = None if resting else Standing.of(shares, claims, now, intent, room)
+        return shares
 
     def _ranked_claims(self, now: Situation, intent: Intent) -> list[Claim]:
         kwh_per_kw, kept, claims = self._charging.efficiency * now.hold_s / HOUR_S, self._claims, []
@@ -119,7 +108,7 @@ def _grant(requests: list[tuple[Claim, float]], left_kw: float) -> float:
     for request in requests:
         claim = request[0]
         floor_kw = claim.vehicle.min_kw - claim.granted_kw
-        if floor_kw > 0:
+        if floor_kw > 0.0:
             if floor_kw > (_available_kw(claim, left_kw) if claim.feeds else left_kw) + 1e-9:
                 continue
             left_kw -= _take(claim, floor_kw)
@@ -149,11 +138,11 @@ def _shares(claims: list[Claim], time_s: float) -> Shares:
     limits_kw, most_kw, least_kw = {}, 0.0, 0.0
     for claim in claims:
         limits_kw[claim.vehicle.charger] = granted_kw = claim.granted_kw
-        if claim.is_on != (granted_kw > 0):
+        if claim.is_on != (granted_kw > 0.0):
             claim.switch(time_s)
         high_kw = low_kw = granted_kw if granted_kw < claim.filling_kw else claim.filling_kw
-        if claim.taken_share < 1 or granted_kw > claim.most_kw:
-            low_kw = min(min(granted_kw, claim.most_kw) * claim.taken_share, claim.filling_kw)
+        if claim.taken_share < 1.0 or granted_kw > claim.most_kw:
+            low_kw = lesser(lesser(granted_kw, claim.most_kw) * claim.taken_share, claim.filling_kw)
         if (lag := claim.lag) is not None and lag.is_late:
             high_kw, low_kw = max(high_kw, lag.most_kw), min(low_kw, lag.least_kw)
         most_kw += high_kw

@@ -56,14 +56,14 @@ class Claim:
             planned_kw = intent.charging_kw.get(vehicle.session, 0.0) / self.taken_share
         self.planned_kw = planned_kw = planned_kw if planned_kw < most_kw else most_kw
         wanted_kw, hold = planned_kw if planned_kw >= NOTHING_KW else 0.0, FREE
-        if 0 < wanted_kw < vehicle.min_kw:  # nothing or the floor, whichever is nearer
+        if 0.0 < wanted_kw < vehicle.min_kw:  # nothing or the floor, whichever is nearer
             is_nearer = 2 * wanted_kw >= vehicle.min_kw or 2 * wanted_kw >= self.filling_kw
             wanted_kw = vehicle.min_kw * is_nearer
         if intent.charging_as_planned:
             needed_kw = (
                 needed_kw if vehicle.charger in now.commanded else min(needed_kw, planned_kw)
             )
-        elif vehicle.min_kw > 0:
+        elif vehicle.min_kw > 0.0:
             wanted_kw, hold = self._steadied(wanted_kw, now.time_s, due_s)
         self.needed_kw, self.wanted_kw = (
             needed_kw,
@@ -71,7 +71,7 @@ class Claim:
         )
 
         # Time lost before a declared departure is lost for good; others can catch up later.
-        due_s -= 0 if vehicle.declared_departure_s is None else HOUR_S
+        due_s -= 0.0 if vehicle.declared_departure_s is None else HOUR_S
         if self.lag is not None:
             due_s -= TURN_S * had_kw / most_kw
         self.rank = (hold, due_s)
@@ -80,6 +80,20 @@ class Claim:
         """It has just been turned on or off."""
         self.is_on, self._switched_s = not self.is_on, time_s
         self.was_cut_short = self.rank[0] == HELD_ON and not self.is_on
+
+    def served_until_s(self, now: Situation) -> float:
+        """For how long its grant neither fills it nor lets it fall behind its promise."""
+        if not self.filling_kw:
+            return math.inf
+        vehicle, promise, until_s = self.vehicle, self._promise, math.inf
+        steady_kw = promise.kwh_per_s * HOUR_S / self._charging.efficiency
+        if self.needed_kw > steady_kw + NOTHING_KW:  # it is catching up, which soon ends
+            return now.time_s
+        if self.granted_kw < steady_kw - NOTHING_KW:
+            until_s = promise.due_s(vehicle.delivered_kwh)
+        if self.granted_kw:
+            until_s = min(until_s, now.time_s + now.hold_s * self.filling_kw / self.granted_kw)
+        return until_s
 
     def _promised(
         self, now: Situation, able_kw: float | None, kwh_per_kw: float
@@ -95,8 +109,8 @@ class Claim:
             return 0.0, math.inf
         # A late charger starts early and is corrected gently, or it would swing.
         lag_s = 0.0 if self.lag is None else self.lag.lag_s
-        behind_kwh = (now.time_s + hold_s + 3 * lag_s - start_s) * kwh_per_s - held_kwh
-        behind_kwh *= hold_s / (hold_s + 2 * lag_s)
+        behind_kwh = (now.time_s + hold_s + 3.0 * lag_s - start_s) * kwh_per_s - held_kwh
+        behind_kwh *= hold_s / (hold_s + 2.0 * lag_s)
         if behind_kwh > target_kwh - held_kwh:
             behind_kwh = target_kwh - held_kwh
         needed_kw = behind_kwh / kwh_per_kw / self.taken_share

@@ -10,14 +10,16 @@ from controller.guard.battery import (
     Reach,
     asked_for_help_kw,
     battery_powers_kw,
+    new_corridor,
     reach,
     return_to_band_kw,
 )
-from controller.guard.chargers import ChargerSharing, Room
+from controller.guard.chargers import ChargerSharing
 from controller.guard.intent import Intent, intent_at
+from controller.guard.shares import Room
 from controller.guard.window import Allowance, allowance
 from controller.plan import Plan, WindowDefence
-from controller.quick import clamp, greater, lesser
+from controller.quick import at_hand, clamp, greater, lesser
 from controller.records import Setpoints, Situation, new_setpoints
 
 NOBODY: Mapping[str, float] = MappingProxyType({})
@@ -46,12 +48,12 @@ def safe_setpoints(station: Station, now: Situation, chargers: Iterable[str]) ->
 
 
 def _valid_until_s(station: Station, now: Situation) -> float:
-    return now.time_s + greater(station.service.setpoint_ttl_s, 2 * now.hold_s)
+    return now.time_s + greater(station.service.setpoint_ttl_s, 2.0 * now.hold_s)
 
 
 class Guard:
     def __init__(self, station: Station) -> None:
-        self._station, grid = station, station.grid
+        self._station, grid = at_hand(station), station.grid
         self._limits = Limits(grid.import_limit_kw, grid.export_limit_kw, grid.load_limit_kw)
         self._chargers = ChargerSharing(station)
         self._plan: Plan | None = None
@@ -69,14 +71,15 @@ class Guard:
         base_kw = now.traction_kw + now.building_kw + now.stray_kw - now.pv_kw
         room = _charger_room(grid, now, intent, can, allowed, base_kw)
         shares = self._chargers.share(now, intent, room)
+        limits_kw = shares.limits_kw.copy()
         if runaways_kw:
             is_room = shares.most_kw < room.unaided_kw - 1e-6
-            shares.limits_kw.update((name, kw * is_room) for name, kw in runaways_kw.items())
+            limits_kw.update((name, kw * is_room) for name, kw in runaways_kw.items())
 
         net_kw = base_kw + shares.most_kw
         least_load_kw = now.least_traction_kw + now.least_building_kw + shares.least_kw
         least_load_kw += now.stray_battery_kw + now.battery_drift_kw - now.stray_pv_kw
-        lowest_grid_kw = 0.0 if intent.sell_per_kwh < 0 else -grid.export_limit_kw
+        lowest_grid_kw = 0.0 if intent.sell_per_kwh < 0.0 else -grid.export_limit_kw
         corridor = _corridor(grid, now, allowed, net_kw, least_load_kw, lowest_grid_kw)
         sold_kw = self._braking_for_the_bus_kw(now, intent, least_load_kw - lowest_grid_kw)
         battery_kw, regen_limit_kw = battery_powers_kw(
@@ -85,7 +88,7 @@ class Guard:
 
         sure_battery_kw = lesser(battery_kw, now.charge_kw - now.doubtful_charge_kw)
         room_kw = least_load_kw + sure_battery_kw - lowest_grid_kw
-        if intent.buy_per_kwh < 0:  # imports are paid for, so produce only what peak and limit need
+        if intent.buy_per_kwh < 0.0:  # imports earn, so produce only what peak and limit need
             needed_kw = (
                 net_kw + now.pv_kw + battery_kw - lesser(grid.import_limit_kw, allowed.charge_kw)
             )
@@ -100,16 +103,16 @@ class Guard:
             time_s=now.time_s,
             valid_until_s=_valid_until_s(station, now),
             battery_kw=battery_kw,
-            regen_limit_kw=regen_limit_kw if battery_kw >= 0 else 0.0,
+            regen_limit_kw=regen_limit_kw if battery_kw >= 0.0 else 0.0,
             converter_limit_kw=self._converter_kw(uncaught_kw, room_kw - now.most_pv_kw),
             pv_limit_kw=pv_limit_kw,
-            charger_limits_kw=shares.limits_kw,
+            charger_limits_kw=limits_kw,
             excess_kw=greater(import_kw - grid.import_limit_kw, 0.0),
         )
 
     def read(self, plan: Plan | None, time_s: float) -> None:
         """Called with a new plan, it spares the next measurement this work."""
-        self._plan, self._intent = plan, intent_at(plan, time_s)
+        self._plan, self._intent = plan, intent_at(plan, time_s, self._station.battery)
 
     def _current_intent(self, now: Situation, plan: Plan | None) -> Intent:
         if plan is not self._plan or now.time_s >= self._intent.until_s:
@@ -155,7 +158,7 @@ def _corridor(
     export_floor_kw = -grid.export_limit_kw - least_load_kw
     # Any further discharge would only take the place of PV, which is no help to the import limit.
     useful_kw = lesser(export_floor_kw + greater(now.pv_kw - now.stray_pv_kw, 0.0), 0.0)
-    return Corridor(
+    return new_corridor(
         export_floor_kw=export_floor_kw,
         careful_kw=lesser(now.fall_kw + export_floor_kw, 0.0),
         surplus_kw=lowest_grid_kw - net_kw,
@@ -176,5 +179,5 @@ def _charger_room(
     limit_kw = greater(lesser(load_room_kw, import_room_kw + sure_kw), 0.0)
     window_room_kw = allowed.spare_kw - base_kw + sure_kw
     cap_kw = lesser(import_room_kw + planned_kw, load_room_kw) - now.rise_kw
-    cap_kw = min(cap_kw, window_room_kw, intent.charger_cap_kw)
+    cap_kw = lesser(lesser(cap_kw, window_room_kw), intent.charger_cap_kw)
     return Room(limit_kw, cap_kw, lesser(load_room_kw, import_room_kw))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from config.plant import Battery
 from controller.plan import Plan, WindowDefence
 
 
@@ -22,9 +23,14 @@ class Intent:
     charger_cap_kw: float = math.inf
     charging_as_planned: bool = False
     defence: WindowDefence | None = None
+    is_shaving: bool = False  # the plan discharges at a loss, and the guard knows better when to
 
 
-def intent_at(plan: Plan | None, time_s: float) -> Intent:
+def discharge_cost_per_kwh(battery: Battery, intent: Intent) -> float:
+    return battery.wear_cost_per_kwh + intent.stored_value_per_kwh / battery.discharge_efficiency
+
+
+def intent_at(plan: Plan | None, time_s: float, battery: Battery) -> Intent:
     if plan is None or time_s >= plan.edges_s[-1]:
         return Intent()
     slot = int(plan.edges_s.searchsorted(time_s, side="right")) - 1
@@ -38,7 +44,7 @@ def intent_at(plan: Plan | None, time_s: float) -> Intent:
             charging_kw=charging_kw,
             charging_as_planned=plan.charging_as_planned,
         )
-    return Intent(
+    intent = Intent(
         until_s,
         battery_kw=round(dispatch.battery_kw.item(slot), 9),  # without the solver's noise
         pv_kw=dispatch.pv_kw.item(slot),
@@ -50,3 +56,7 @@ def intent_at(plan: Plan | None, time_s: float) -> Intent:
         charging_as_planned=plan.charging_as_planned,
         defence=plan.defence,
     )
+    if plan.defence and intent.battery_kw < 0:
+        earned_per_kwh = max(intent.buy_per_kwh, intent.sell_per_kwh)
+        intent.is_shaving = earned_per_kwh < discharge_cost_per_kwh(battery, intent) - 1e-5
+    return intent

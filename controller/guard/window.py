@@ -30,15 +30,10 @@ def allowance(now: Situation, defence: WindowDefence | None) -> Allowance:
         return Allowance(even_kw, even_kw, math.inf)
 
     minutes = (until_s - start_s) / MINUTE_S
-    minute = min(int(minutes), window_s // MINUTE_S - 1)
-    per_h = HOUR_S / (until_s - now.time_s)
-
-    def allowed_kw(keep_kwh: tuple[float, ...]) -> float:
-        kept_kwh = keep_kwh[minute] + (minutes - minute) * (keep_kwh[minute + 1] - keep_kwh[minute])
-        return greater((budget_kwh - kept_kwh) * per_h, 0.0)
-
-    return Allowance(
-        allowed_kw(defence.to_charge_kwh),
-        allowed_kw(defence.to_rest_kwh),
-        allowed_kw(defence.to_spare_kwh),
-    )
+    minute = int(minutes) - (until_s == end_s)
+    part, per_h = minutes - minute, HOUR_S / (until_s - now.time_s)
+    allowed_kw = []
+    for keep_kwh in (defence.to_charge_kwh, defence.to_rest_kwh, defence.to_spare_kwh):
+        kept_kwh = keep_kwh[minute] + part * (keep_kwh[minute + 1] - keep_kwh[minute])
+        allowed_kw.append(greater((budget_kwh - kept_kwh) * per_h, 0.0))
+    return Allowance(*allowed_kw)

@@ -21,17 +21,20 @@ class Ceiling:
     """The most of a load that is billed and learnt: twice the worst that was seen before."""
 
     def __init__(self, import_limit_kw: float) -> None:
-        self._limit_kw = import_limit_kw
+        self._limit_kw, self._unremarkable_kw = (
+            import_limit_kw,
+            UNREMARKABLE_SHARE * import_limit_kw,
+        )
         self.believed_kw, self._beyond_s = 0.0, math.inf
         self.doubted_s: float | None = None  # since when
 
     def believe(self, time_s: float, power_kw: float, worst_kw: float | None) -> float:
-        if abs(power_kw) <= UNREMARKABLE_SHARE * self._limit_kw:
+        if -self._unremarkable_kw <= power_kw <= self._unremarkable_kw:
             self.believed_kw, self.doubted_s, self._beyond_s = power_kw, None, math.inf
             return power_kw
         most_kw = impossible_kw = IMPOSSIBLE_SHARE * self._limit_kw
         if worst_kw is not None:
-            most_kw = greater(2 * worst_kw, UNREMARKABLE_SHARE * self._limit_kw)
+            most_kw = greater(2 * worst_kw, self._unremarkable_kw)
             most_kw = lesser(most_kw, greater(impossible_kw, 1.25 * worst_kw))
         self._beyond_s = lesser(self._beyond_s, time_s) if abs(power_kw) > most_kw else math.inf
         has_lasted = time_s - self._beyond_s >= LASTING_S
@@ -55,7 +58,7 @@ class GenerationFloor:
 
     def count_on(self, time_s: float, building_kw: float) -> float:
         counted_kw = building_kw
-        if building_kw < 0 and self._counted is not None:
+        if building_kw < 0.0 and self._counted is not None:
             was_s, was_kw = self._counted
             if building_kw > -self._noticeable_kw:  # the load that there was may well have ended
                 was_kw = min(was_kw, 0.0)
@@ -86,7 +89,7 @@ class Repeats:
         """When a reading without a stamp was taken, going by how often its value changes."""
         if not self.is_repeat(grid_kw) or time_s < self._since_s:
             if time_s > self._since_s and not math.isnan(self._value_kw):
-                self._spacings_s.append(min(time_s - self._since_s, LONGEST_SPACING_S))
+                self._spacings_s.append(lesser(time_s - self._since_s, LONGEST_SPACING_S))
             self._value_kw, self._since_s = grid_kw, time_s
             self.settled_kw, self.is_stuck = None, False
             return time_s

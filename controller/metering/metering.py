@@ -15,7 +15,7 @@ from controller.metering.remainder import Remainder
 from controller.metering.swings import Swings
 from controller.metering.trail import Trail, hull
 from controller.metering.worst import Worst
-from controller.quick import greater, lesser
+from controller.quick import at_hand, greater, lesser
 from controller.records import Observation
 
 
@@ -35,7 +35,7 @@ class Metering:
     """`doubts` says by meter what is not believed now."""
 
     def __init__(self, station: Station, history: History, following: Following) -> None:
-        self._station, self._history, self._following = station, history, following
+        self._station, self._history, self._following = at_hand(station), history, following
         self._limit_kw = limit_kw = station.grid.import_limit_kw
         self._worst = Worst(history)
         self._remainder = Remainder(limit_kw, station.control.response_s)

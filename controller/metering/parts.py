@@ -16,24 +16,24 @@ def note_devices(
     battery = following.battery
     is_trusted = not battery.response.behind_s or not battery.follows
     reading = (seen.battery_kw, seen.battery_measured_s or time_s)
-    _note(remainder.battery, time_s, battery.response, *reading, 1, is_trusted)
+    _note(remainder.battery, time_s, battery.response, reading, 1.0, is_trusted)
     if seen.pv_kw is None and seen.ghi_w_m2 is None:
         remainder.pv.add(time_s, (-station.pv.rated_kw, 0.0))
     else:
         reading = (seen.pv_kw, seen.pv_measured_s or time_s)
-        _note(remainder.pv, time_s, following.pv.response, *reading, -1, True)
+        _note(remainder.pv, time_s, following.pv.response, reading, -1.0, True)
 
 
 def _note(
     trail: Trail,
     time_s: float,
     response: Response,
-    power_kw: float | None,
-    measured_s: float,
-    sign: int,
+    reading: tuple[float | None, float],
+    sign: float,
     is_trusted: bool,
 ) -> None:
     """Without a reading, and since the last one, its setpoints say what a device may have done."""
+    power_kw, measured_s = reading
     if power_kw is None:
         trail.add(time_s, _as_load(sign, *response.range_kw(time_s - response.patience_s)))
         return
@@ -45,5 +45,5 @@ def _note(
         trail.since_kw = _as_load(sign, power_kw, *response.range_kw(measured_s - response.delay_s))
 
 
-def _as_load(sign: int, *powers_kw: float) -> tuple[float, float]:
+def _as_load(sign: float, *powers_kw: float) -> tuple[float, float]:
     return (min(powers_kw), max(powers_kw)) if sign > 0 else (-max(powers_kw), -min(powers_kw))

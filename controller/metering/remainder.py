@@ -48,7 +48,7 @@ class Remainder:
             self.range_kw = (self.power_kw, self.power_kw)
         if not is_sure or (self._lags.is_new and last and grid_kw != last[1]):
             self._learning_until_s = measured_s + LAGS_S[-1][1]
-        elif not 0 <= self._learning_until_s - measured_s <= LAGS_S[-1][1]:
+        elif not 0.0 <= self._learning_until_s - measured_s <= LAGS_S[-1][1]:
             return
         ranges_kw = self._ranges_kw(*reading)
         if last is not None and reading != last:
@@ -91,7 +91,10 @@ class Remainder:
     def _trains_kw(self, time_s: float, lag_s: Span) -> Range:
         if not lag_s[1]:
             return self.trains.around_kw(time_s)
-        return hull(self.trains.held_kw(time_s - lag_s[0]), self.trains.held_kw(time_s - lag_s[1]))
+        late_kw = self.trains.held_kw(time_s - lag_s[0])
+        if lag_s[0] == lag_s[1]:
+            return late_kw
+        return hull(late_kw, self.trains.held_kw(time_s - lag_s[1]))
 
     def _devices_kw(self, time_s: float, lag_s: Span) -> Range:
         low_kw = high_kw = 0.0

@@ -42,7 +42,7 @@ class Trail:
 
     def held_kw(self, time_s: float) -> Range:
         """The last reading up to then."""
-        return self._ranges_kw[max(bisect_right(self._times_s, time_s) - 1, 0)]
+        return self._ranges_kw[(bisect_right(self._times_s, time_s) or 1) - 1]
 
     def around_kw(self, time_s: float) -> Range:
         """Between two readings, the part may have been at either."""

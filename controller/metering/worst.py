@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from controller.forecast.history import Channel, History
-from controller.units import MINUTE_S
+from controller.units import MINUTE_S, floor_to
 
 TOO_RECENT_MINUTES = 5  # so that a wrong reading does not vouch for itself
-RENEW_S = 2 * MINUTE_S
+RENEW_S = 5.0 * MINUTE_S
+EXTREMES = slice(Channel.PEAK_TRACTION_KW, Channel.PEAK_BUILDING_KW + 1)
 
 
 class Worst:
@@ -16,20 +17,20 @@ class Worst:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self._renewed = math.nan
+        self._renewed_s = math.nan
         self.load_kw: float | None = None
         self.building_kw: float | None = None
         self.least_building_kw = 0.0
 
     def renew(self, time_s: float) -> None:
-        if time_s // RENEW_S == self._renewed:
+        since_s = floor_to(time_s, MINUTE_S if self.load_kw is None else RENEW_S)
+        if since_s == self._renewed_s:
             return
-        self._renewed = time_s // RENEW_S
-        traction_kw, building_kw = (
-            float(np.fmax.reduce(self._history.last_day(channel)[:-TOO_RECENT_MINUTES]))
-            for channel in (Channel.PEAK_TRACTION_KW, Channel.PEAK_BUILDING_KW)
-        )
-        least_kw = float(np.fmin.reduce(self._history.last_day(Channel.BUILDING_KW)))
+        self._renewed_s = since_s
+        peak_traction_kw, mean_kw, peak_kw = self._history.last_day(EXTREMES)
+        traction_kw = float(np.fmax.reduce(peak_traction_kw[:-TOO_RECENT_MINUTES]))
+        building_kw = float(np.fmax.reduce(peak_kw[:-TOO_RECENT_MINUTES]))
+        least_kw = float(np.fmin.reduce(mean_kw))
         self.least_building_kw = 0.0 if math.isnan(least_kw) else least_kw
         self.load_kw = self.building_kw = None
         if not math.isnan(traction_kw):

@@ -8,6 +8,7 @@ import numpy as np
 from controller.units import DAY_S, HOUR_S, WINDOW_S, Floats, floor_to
 
 FINE_S = 300
+FAR_S, COARSE_S = 8 * HOUR_S, 2 * HOUR_S  # so far ahead, slots are so long
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +49,20 @@ class Horizon:
 
 
 def graded_edges_s(time_s: float, step_s: float, offset_s: float) -> Floats:
-    """This step, 5 minutes to the quarter hour, those for two hours, then hours for a day.
+    """This step, 5 minutes to the quarter hour, those for two hours, hours, and then pairs of them.
 
     `offset_s` is the local clock's, so that no slot lies across midnight.
     """
-    step_end_s = floor_to(time_s, step_s) + step_s
-    window_end_s = floor_to(time_s, WINDOW_S) + WINDOW_S
-    hour_start_s = floor_to(time_s + offset_s, HOUR_S) - offset_s
-    hourly_from_s = hour_start_s + 2 * HOUR_S
-    return np.concatenate(
-        [
-            [time_s, step_end_s],
-            np.arange(floor_to(step_end_s, FINE_S) + FINE_S, window_end_s + 1, FINE_S),
-            np.arange(window_end_s + WINDOW_S, hourly_from_s, WINDOW_S),
-            np.arange(hourly_from_s, hour_start_s + DAY_S + 1, HOUR_S),
-        ]
-    )
+    step_end_s = int(floor_to(time_s, step_s) + step_s)
+    window_end_s = int(floor_to(time_s, WINDOW_S)) + WINDOW_S
+    hour_s, pair_s = (int(floor_to(time_s + offset_s, s) - offset_s) for s in (HOUR_S, COARSE_S))
+    edges_s = [
+        *range(step_end_s // FINE_S * FINE_S + FINE_S, window_end_s + 1, FINE_S),
+        *range(window_end_s + WINDOW_S, hour_s + 2 * HOUR_S, WINDOW_S),
+        *range(hour_s + 2 * HOUR_S, pair_s + FAR_S, HOUR_S),
+        *range(pair_s + FAR_S, hour_s + DAY_S, COARSE_S),
+    ]
+    return np.array([time_s, step_end_s, *edges_s, hour_s + DAY_S], dtype=np.float64)
 
 
 def slot_means(values: Floats, start_s: float, spacing_s: float, edges_s: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """The guard alone, missing inputs, and devices that do not follow."""
 
+import numpy as np
+import pytest
 from pytest import approx
 
 from controller import Controller
 from controller.ledger import Tally
-from controller.plan import PlanningError
+from controller.plan import Dispatch, Plan, PlanningError, WindowDefence
 from controller.policies import make_policy
 from tests.support import HOUR, decide, prices, seen, station, vehicle
 
@@ -149,3 +151,21 @@ def test_snow_on_the_panels_is_not_counted_on_and_ignoring_a_limit_is_reported()
     controller.step(seen(60, train_kw=500, ghi_w_m2=800, pv_kw=0))
     controller.step(seen(120, train_kw=500, ghi_w_m2=800, pv_kw=800))
     assert controller.following.faults() == ["pv: produces more than its limit"]
+
+
+@pytest.mark.parametrize(
+    ("buy", "train_kw", "wanted_kw"), [(0.1, 1800, 0), (0.1, 2100, -100), (0.3, 1800, -300)]
+)
+def test_a_discharge_that_is_planned_only_for_the_window_waits_until_that_needs_it(
+    buy, train_kw, wanted_kw
+):
+    """A stored kWh is worth 0.2, and the plan expected 2,300 kW."""
+
+    class Shaving:
+        def plan(self, now):
+            values = np.array([buy, 0, 2300, 0, 0, -300, 400, 0, 2000, 0.2])[:, None]
+            edges_s = now.time_s + np.array([0.0, 900])
+            return Plan(edges_s, {}, Dispatch(*values), defence=WindowDefence(2000))
+
+    setpoints, _ = decide(station(tariff={"demand_charge_per_kw": 1}), Shaving(), train_kw=train_kw)
+    assert setpoints.battery_kw == approx(wanted_kw)

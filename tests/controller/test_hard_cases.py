@@ -171,7 +171,8 @@ def test_tomorrows_prices_are_forecast_when_they_do_not_come():
     today = prices(np.arange(24) + 50)
     _, plan = decide(station(), at_s=16 * HOUR, prices_per_mwh=today)
     assert plan.notes == ("tomorrow's prices have not arrived; they are forecast",)
-    assert plan.dispatch.buy_per_kwh[-16:] == approx((np.arange(16) + 50) / 1000)
+    assert plan.edges_s[-9:] == approx(MIDNIGHT + HOUR * np.arange(24, 41, 2))
+    assert plan.dispatch.buy_per_kwh[-8:] == approx((np.arange(0.5, 16, 2) + 50) / 1000)
     assert decide(station(), at_s=10 * HOUR, prices_per_mwh=today)[1].notes == ()
 
 

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller import Plan, Situation
+from config import Station
+from controller import Controller, Plan, Situation
+from controller.optimise.station_model import StationModel
 from controller.plan import Dispatch, WindowDefence
-from controller.policies.mpc.keeping import Solved
-from tests.support import MIDNIGHT, station, vehicle
+from controller.policies.mpc.keeping import Solved, is_contested
+from tests.support import MIDNIGHT, seen, station, tables, vehicle
 
 SITE = station(charging={"efficiency": 1}, battery={"charge_efficiency": 1})
 CAR = vehicle()
@@ -17,17 +19,16 @@ THEN = Situation(MIDNIGHT, 60, stored_kwh=500, vehicles=(CAR,))
 BY_MINUTE_KWH = tuple(1000 / 60 * minutes for minutes in range(15, -1, -1))
 
 
-def kept(battery_kw=0.0, cap_kw=None, **changes):
+def kept(battery_kw=0.0, **changes):
     """After two minutes of a plan in which the car draws 18 kW."""
     ones, edges_s = np.ones(3), MIDNIGHT + np.array([0.0, 60, 300, 600])
     stored_kwh = 500 + battery_kw * (edges_s[1:] - MIDNIGHT) / 3600
     dispatch = Dispatch(
         ones, ones, ones, ones, 0 * ones, battery_kw * ones, stored_kwh, *[ones] * 3
     )
-    defence = cap_kw and WindowDefence(cap_kw, MIDNIGHT + 900, *[BY_MINUTE_KWH] * 3)
-    plan = Plan(edges_s, {"car": 18 * ones}, dispatch, defence=defence)
+    plan = Plan(edges_s, {"car": 18 * ones}, dispatch)
     now = replace(THEN, time_s=MIDNIGHT + 120, vehicles=(replace(CAR, delivered_kwh=0.6),))
-    return Solved(THEN, (), plan).kept(replace(now, **changes), (), SITE)
+    return Solved(THEN, (), plan).kept(replace(now, **changes), SITE)
 
 
 def test_a_vehicle_that_was_held_back_gets_a_new_plan():
@@ -43,9 +44,64 @@ def test_a_vehicle_that_comes_or_leaves_gets_a_new_plan_unless_it_is_full():
     assert kept(vehicles=()) is None
 
 
-def test_a_window_with_little_to_spare_is_planned_every_minute():
-    assert kept(cap_kw=1200, window_kwh=2000 / 60) is not None
-    assert kept(cap_kw=1050, window_kwh=2000 / 60) is None
+@pytest.mark.parametrize(("cap_kw", "expected"), [(1200, False), (1050, True)])
+def test_a_window_with_little_to_spare_is_contested(cap_kw, expected):
+    defence = WindowDefence(cap_kw, MIDNIGHT + 900, *[BY_MINUTE_KWH] * 3)
+    now = replace(THEN, time_s=MIDNIGHT + 120, window_kwh=2000 / 60)
+    assert is_contested(now, defence) == expected
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    times_s, solve = [], StationModel.solve
+
+    def counted(model):
+        times_s.append(model.now.time_s - MIDNIGHT)
+        return solve(model)
+
+    monkeypatch.setattr(StationModel, "solve", counted)
+    return times_s
+
+
+def test_a_contested_window_is_defended_on_each_minute_s_forecast_without_a_solve(solves):
+    site = station(tariff={"demand_charge_per_kw": 10}, battery={"initial_soc": 1.0})
+    controller, kept_kwh = Controller(site), []
+    for minute, train_kw in enumerate((2000, 2000, 2600)):
+        controller.step(seen(60 * minute, train_kw=train_kw, grid_kw=2000, battery_soc=1.0))
+        kept_kwh.append(controller.plan.defence.to_rest_kwh[5])
+    assert solves == [0]
+    assert kept_kwh[2] > kept_kwh[1] + 1
+
+
+def arrival(newcomer, circuits=()):
+    """The setpoints when it comes, five minutes into a step of fifteen."""
+    site = Station.model_validate(tables(control={"step_s": 900}) | {"circuits": circuits})
+    controller = Controller(site)
+    controller.step(seen())
+    return controller.step(seen(300, vehicles=(newcomer,))), controller
+
+
+def test_a_car_that_declares_no_time_joins_the_step_s_plan_and_is_planned_with_the_next(solves):
+    car = vehicle(at_h=1 / 12)
+    setpoints, controller = arrival(car)
+    assert setpoints.charger_limits_kw == approx({"car": car.nominal_kw})
+    assert controller.plan.dispatch.ev_kw[0] == car.nominal_kw
+    assert controller.plan.charging_kw["car"][-1] == 0
+    controller.step(seen(900, vehicles=(car,)))
+    assert solves == [0, 900]
+
+
+@pytest.mark.parametrize(
+    ("terms", "circuits"),
+    [
+        ({"declared_h": 2}, ()),
+        ({"most": 300}, ()),
+        ({}, [{"id": "yard", "limit_kw": 50, "chargers": ["car"]}]),
+    ],
+)
+def test_any_other_arrival_is_solved_for_at_once(solves, terms, circuits):
+    arrival(vehicle(at_h=1 / 12, **terms), circuits)
+    assert solves == [0, 300]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """A battery with its own management system."""
 
 from config.plant import Battery, Twin
-from controller.quick import greater, lesser
+from controller.quick import at_hand, greater, lesser
 
 TAPER_END_SHARE = 0.1  # of its charging power, when it is full
 FLAWLESS = Twin()
@@ -9,7 +9,7 @@ FLAWLESS = Twin()
 
 class BatteryModel:
     def __init__(self, battery: Battery, twin: Twin = FLAWLESS) -> None:
-        self._battery, self._twin = battery, twin
+        self._battery, self._twin = at_hand(battery), at_hand(twin)
         self._derates = (
             twin.battery_power_share < 1 or twin.battery_taper_from_soc < battery.max_soc
         )
@@ -39,11 +39,11 @@ class BatteryModel:
         """
         battery, regen_kw = self._battery, 0.0
         charge_kw, discharge_kw = self.limits_kw or (battery.charge_kw, battery.discharge_kw)
-        if power_kw < 0:
+        if power_kw < 0.0:
             usable_kwh = (
                 greater(self.stored_kwh - battery.min_kwh, 0.0) * battery.discharge_efficiency
             )
-            power_kw = max(power_kw, -discharge_kw, -usable_kwh / hours)
+            power_kw = greater(power_kw, -lesser(discharge_kw, usable_kwh / hours))
             self.stored_kwh += power_kw * hours / battery.discharge_efficiency
         else:
             room_kwh = greater(battery.max_kwh - self.stored_kwh, 0.0) / battery.charge_efficiency

@@ -27,7 +27,7 @@ class Plugged:
 
     def reading(self) -> Vehicle:
         v = self._reading
-        if v is not None and v.power_kw == self.power_kw == 0:  # nothing has changed
+        if v is not None and v.power_kw == self.power_kw == 0.0:  # nothing has changed
             return v
         v = self.session.vehicle
         self._reading = new_vehicle(
@@ -78,8 +78,10 @@ class ChargerBank:
                 plugged.terms = amended(plugged.terms, settled(command, now, self._efficiency))
                 self.amended[now.session] = plugged.terms
 
-    def run(self, limit_kw: Callable[[str], float], hours: float) -> dict[str, float]:
-        """The power of each session that draws any, given each charger's limit."""
+    def run(
+        self, limit_kw: Callable[[str, float], float], time_s: float, hours: float
+    ) -> dict[str, float]:
+        """The power of each session that draws any, given each charger's limit at a time."""
         powers_kw = {}
         kwh_per_kw = self._efficiency * hours
         for plugged in self.plugged:
@@ -87,7 +89,8 @@ class ChargerBank:
             filling_kw = (vehicle.energy_kwh - plugged.delivered_kwh) / kwh_per_kw
             power_kw = 0.0
             if filling_kw > 1e-6:
-                power_kw = lesser(self._draw_kw(plugged, limit_kw(vehicle.charger)), filling_kw)
+                drawn_kw = self._draw_kw(plugged, limit_kw(vehicle.charger, time_s))
+                power_kw = lesser(drawn_kw, filling_kw)
             plugged.power_kw = power_kw
             if power_kw:
                 plugged.delivered_kwh += power_kw * kwh_per_kw
@@ -100,10 +103,10 @@ class ChargerBank:
     def _draw_kw(self, plugged: Plugged, limit_kw: float) -> float:
         """Nothing, or between the vehicle's floor and its maximum."""
         vehicle = plugged.terms
-        if not limit_kw > 0 or limit_kw < vehicle.min_kw - 1e-6:
+        if not limit_kw > 0.0 or limit_kw < vehicle.min_kw - 1e-6:
             return 0.0
         most_kw = vehicle.max_kw
-        if self._taper_from_share < 1:
+        if self._taper_from_share < 1.0:
             left = (1 - plugged.delivered_kwh / vehicle.energy_kwh) / (1 - self._taper_from_share)
             most_kw *= lesser(TAPER_END_SHARE + (1 - TAPER_END_SHARE) * left, 1.0)
         return greater(lesser(limit_kw, most_kw) * self._delivery_share, vehicle.min_kw)

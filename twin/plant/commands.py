@@ -54,4 +54,4 @@ class Commands:
 
 def _standing_kw(command: Command, time_s: float, safe_kw: float) -> float:
     power_kw, until_s = command
-    return power_kw if time_s < until_s and not math.isnan(power_kw) else safe_kw
+    return power_kw if time_s < until_s and power_kw == power_kw else safe_kw  # not NaN

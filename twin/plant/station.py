@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller import Observation
 from controller.commands import Command, standing_at
-from controller.quick import clamp, greater, lesser
+from controller.quick import at_hand, clamp, greater, lesser
 from controller.records import new_observation
 from controller.solar import pv_power_kw
 from controller.units import HOUR_S
@@ -41,7 +41,8 @@ class Plant:
     """In each tick: `observe`, tell `commands` what to do, `advance`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self._station = scenario, scenario.station
+        self.scenario, self._station = scenario, at_hand(scenario.station)
+        self._tick_s = float(scenario.tick_s)
         self.commands = Commands(scenario.station)
         self.battery = BatteryModel(scenario.station.battery, scenario.station.twin)
         self.chargers = ChargerBank(scenario.station, scenario.sessions)
@@ -71,7 +72,7 @@ class Plant:
         last, station, limits_kw = self._last, self._station, self.battery.limits_kw
         return new_observation(
             time_s=self.time_s,
-            hold_s=self.scenario.tick_s,
+            hold_s=self._tick_s,
             train_kw=self._train_kw,
             ghi_w_m2=self._ghi_w_m2 if station.has_pv else None,
             battery_soc=self.battery.soc,
@@ -85,47 +86,51 @@ class Plant:
         )
 
     def advance(self) -> Flows:
-        station, time_s, hours = self._station, self.time_s, self.scenario.tick_s / HOUR_S
-        orders = self._late_inverters(self.commands.inverter_orders(time_s))
+        station, time_s, hours = self._station, self.time_s, self._tick_s / HOUR_S
+        orders = self.commands.inverter_orders(time_s)
+        if station.twin.inverter_delay_s:
+            orders = self._late_inverters(orders)
         braking_kw = greater(-self._train_kw, 0.0)
-        converted_kw = min(braking_kw, station.regen.to_bus_kw, orders.converter_limit_kw)
+        converted_kw = lesser(
+            lesser(braking_kw, station.regen.to_bus_kw), orders.converter_limit_kw
+        )
         on_offer_kw = lesser(braking_kw - converted_kw, orders.regen_limit_kw)
         battery_kw, regen_kw = self.battery.run(
             self._ramped_kw(orders.battery_kw), on_offer_kw, hours
         )
         pv_kw = lesser(pv_power_kw(station.pv, self._ghi_w_m2), orders.pv_limit_kw)
-        self.charging_kw = self.chargers.run(self._charger_limits(time_s), hours)
+        self.charging_kw = self.chargers.run(self._charger_limits(time_s), time_s, hours)
         ev_kw = sum(self.charging_kw.values(), 0.0)
         regen_bus_kw = converted_kw * station.regen.converter_efficiency
         load_kw = greater(self._train_kw, 0.0) + self._building_kw + ev_kw
         grid_kw = load_kw + battery_kw - pv_kw - regen_bus_kw
-        self.meter.run(time_s, grid_kw, self.scenario.tick_s)
+        self.meter.run(time_s, grid_kw, self._tick_s)
         self._last = flows = Flows(
-            time_s=time_s,
-            train_kw=self._train_kw,
-            pv_kw=pv_kw,
-            regen_stored_kw=regen_kw,
-            battery_kw=battery_kw,
-            battery_kwh=self.battery.stored_kwh,
-            ev_kw=ev_kw,
-            grid_kw=grid_kw,
-            regen_bus_kw=regen_bus_kw,
-            price_per_mwh=self._price_per_mwh,
-            building_kw=self._building_kw,
+            time_s,
+            self._train_kw,
+            pv_kw,
+            regen_kw,
+            battery_kw,
+            self.battery.stored_kwh,
+            ev_kw,
+            grid_kw,
+            regen_bus_kw,
+            self._price_per_mwh,
+            self._building_kw,
         )
         self._next_tick()
         return flows
 
     def _ramped_kw(self, told_kw: float) -> float:
         was_kw = self._last.battery_kw if self._last else 0.0
-        step_kw = self._station.twin.battery_ramp_kw_s * self.scenario.tick_s
+        step_kw = self._station.twin.battery_ramp_kw_s * self._tick_s
         return clamp(told_kw, was_kw - step_kw, was_kw + step_kw)
 
-    def _charger_limits(self, time_s: float) -> Callable[[str], float]:
+    def _charger_limits(self, time_s: float) -> Callable[[str, float], float]:
         if not self._station.twin.charger_delay_s:
-            return lambda charger: self.commands.charger_limit_kw(charger, time_s)
+            return self.commands.charger_limit_kw
         limits_kw = self._late_chargers(self.commands.charger_limits_kw(time_s))
-        return lambda charger: limits_kw.get(charger, self._station.charging.fallback_kw)
+        return lambda charger, _: limits_kw.get(charger, self._station.charging.fallback_kw)
 
     def _next_tick(self) -> None:
         inputs = next(self._ticks, None)

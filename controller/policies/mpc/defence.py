@@ -110,11 +110,18 @@ def _blurs(variances: Floats) -> Floats:
     return blurs
 
 
-def window_defence(now: Situation, rest: RestOfWindow, margins: Margins) -> WindowDefence:
-    """The margins change slowly, and the expected import with each plan."""
+def window_defence(
+    now: Situation, rest: RestOfWindow, margins: Margins, level_kw: float
+) -> WindowDefence:
+    """The margins change slowly, and the expected import with each plan.
+
+    Whatever the margins, the battery does not wait while the window heads above `level_kw`.
+    """
     window_s, left = now.demand.window_s, rest.hours.size
     expected_kwh = np.append(0.0, rest.import_kw.mean(axis=0)[::-1].cumsum().clip(0) / 60)
-    keep_kwh = (expected_kwh + margins.kept_kwh[:, : left + 1])[:, ::-1].tolist()
+    kept_kwh = margins.kept_kwh[:, : left + 1].copy()
+    kept_kwh[:2] = np.maximum(kept_kwh[:2], (margins.cap_kw - level_kw) * window_s / HOUR_S)
+    keep_kwh = (expected_kwh + kept_kwh)[:, ::-1].tolist()
     gone = (0.0,) * (window_s // MINUTE_S - left)
     end_s = now.window_start_s + window_s
     return WindowDefence(margins.cap_kw, end_s, *((*gone, *kwh) for kwh in keep_kwh))

@@ -6,23 +6,24 @@ import numpy as np
 
 from config import Station
 from config.plant import Battery
+from controller.forecast.departures import BUS_KW
 from controller.forecast.history import History
 from controller.optimise.fleet import NOTHING_KWH
 from controller.optimise.horizon import FINE_S
 from controller.plan import Dispatch, Plan, WindowDefence
 from controller.records import Situation, Vehicle
-from controller.units import HOUR_S, MINUTE_S, floor_to
+from controller.units import HOUR_S, MINUTE_S, Floats, floor_to
 
 DRIFT_SHARE = 0.02  # of the battery's capacity, by which it may be off the plan
 BEHIND_S = 30  # at its full power, by which a vehicle may be behind the plan
-SLACK_SHARE = 0.15  # of a window's energy: with less to spare, every minute counts
+SLACK_SHARE = 0.15  # of a window's energy: with less to spare, it is contested
 SAME_KWH = 1e-3
 IDLE_KW = 1e-3
 
 
 def premises_of(now: Situation, history: History) -> tuple[object, ...]:
     return (
-        floor_to(now.time_s, FINE_S),
+        floor_to(now.time_s, max(FINE_S, history.station.control.step_s)),
         (history.prices_per_mwh, history.ghi_forecast_w_m2),
         (now.knows_load, now.charge_kw, now.discharge_kw, now.stray_kw, dict(now.able_kw)),
         (now.offered_charge_kw, now.offered_discharge_kw),
@@ -35,16 +36,44 @@ class Solved:
     premises: tuple[object, ...]
     plan: Plan
 
-    def kept(self, now: Situation, premises: tuple[object, ...], station: Station) -> Plan | None:
+    def rests_on(self, now: Situation, premises: tuple[object, ...]) -> bool:
+        is_later = now.time_s >= self.now.time_s
+        return is_later and premises == self.premises and not now.curtailments
+
+    def joined(self, now: Situation, station: Station) -> Plan | None:
+        """With the cars that have come within its step, if they leave nothing to decide.
+
+        One that declares no time is owed nominal power at once. It gets more below the day's peak.
+        """
+        known = {_terms(vehicle) for vehicle in self.now.vehicles}
+        cars = [vehicle for vehicle in now.vehicles if _terms(vehicle) not in known]
+        if not cars or station.circuits or now.time_s >= self.plan.edges_s[1]:
+            return None
+        if any(car.declared_departure_s is not None or car.max_kw >= BUS_KW for car in cars):
+            return None
+        plan = self.plan.from_time(now.time_s)
+        charging_kw = {
+            v.session: plan.charging_kw[v.session]
+            for v in now.vehicles
+            if v.session in plan.charging_kw and v.missing_kwh > NOTHING_KWH and v not in cars
+        }
+        added_kw = np.zeros(plan.edges_s.size - 1)
+        for car in cars:
+            room_kw = plan.charger_cap_kw - sum(kw[0] for kw in charging_kw.values())
+            charging_kw[car.session] = _filling_kw(car, room_kw, plan.edges_s, station)
+            added_kw += charging_kw[car.session]
+        was = plan.dispatch
+        dispatch = was and replace(was, ev_kw=was.ev_kw + added_kw, grid_kw=was.grid_kw + added_kw)
+        return replace(plan, charging_kw=charging_kw, dispatch=dispatch)
+
+    def kept(self, now: Situation, station: Station) -> Plan | None:
         """What is left of the plan, if it still serves."""
         plan, dispatch = self.plan, self.plan.dispatch
         assert dispatch is not None
-        if premises != self.premises or now.curtailments or now.time_s < plan.edges_s[1]:
+        if now.time_s < plan.edges_s[1]:
             return None
-        # At other prices flows take turns, and only the first slot says whose turn it is.
+        # At negative prices, or if selling pays more than buying, only the first slot is pure.
         if not 0 < dispatch.sell_per_kwh[1] <= dispatch.buy_per_kwh[1]:
-            return None
-        if plan.defence and _is_contested(now, plan.defence):
             return None
         if not self._battery_follows(now, dispatch, station.battery):
             return None
@@ -83,7 +112,16 @@ def _terms(vehicle: Vehicle) -> tuple[object, ...]:
     return vehicle.session, vehicle.declared_departure_s, vehicle.energy_kwh, vehicle.max_kw
 
 
-def _is_contested(now: Situation, defence: WindowDefence) -> bool:
+def _filling_kw(car: Vehicle, room_kw: float, edges_s: Floats, station: Station) -> Floats:
+    """By slot, until it is full."""
+    power_kw = min(max(room_kw, car.nominal_kw), car.max_kw)
+    filling_s = car.missing_kwh / (station.charging.efficiency * power_kw) * HOUR_S
+    return np.where(edges_s[:-1] < edges_s[0] + filling_s, power_kw, 0.0)
+
+
+def is_contested(now: Situation, defence: WindowDefence | None) -> bool:
+    if defence is None:
+        return False
     cap_kwh = defence.cap_kw * now.demand.window_s / HOUR_S
     to_keep_kwh = defence.to_rest_kwh[int(now.time_s - now.window_start_s) // MINUTE_S]
     return now.window_kwh + to_keep_kwh > (1 - SLACK_SHARE) * cap_kwh

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.billing import Billing
-from controller.forecast.history import Channel, History
+from controller.forecast.history import History
 from controller.forecast.outlook import Forecaster, Outlook
 from controller.optimise.horizon import FINE_S, Horizon
 from controller.optimise.station_model import StationModel
@@ -13,13 +13,13 @@ from controller.plan import Plan, WindowDefence
 from controller.policies.mpc.charging import ChargingAims
 from controller.policies.mpc.defence import window_defence
 from controller.policies.mpc.imports import rest_of_window
-from controller.policies.mpc.keeping import Solved, premises_of
+from controller.policies.mpc.keeping import Solved, is_contested, premises_of
 from controller.policies.mpc.limits import limit_reserves_kwh
 from controller.policies.mpc.peak import PeakPlanner, PeakTargets
 from controller.policies.mpc.tuning import Tuning
 from controller.policies.mpc.vehicles import Needs
 from controller.records import Situation
-from controller.units import DAY_MINUTES, HOUR_S, MINUTE_S, WINDOW_S, Floats, floor_to
+from controller.units import MINUTE_S, WINDOW_S, Floats, floor_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,6 @@ class Mpc:
         self._peak = PeakPlanner(self._station, self._tuning)
         self._stance: _Stance | None = None
         self._solved: Solved | None = None
-        self._braking_room = (np.nan, 0.0)  # when it was found, and its kWh
 
     def plan(self, now: Situation) -> Plan:
         solved, premises = self._solved, premises_of(now, self._history)
@@ -51,15 +50,21 @@ class Mpc:
             solved.now.curtailments != now.curtailments or now.peak_kw < solved.now.peak_kw
         ):
             solved = self._stance = None  # a command has changed what it rests on
-        if (
-            solved
-            and self._tuning.keep_plans
-            and (kept := solved.kept(now, premises, self._station))
-        ):
-            return kept
+        if solved and self._tuning.keep_plans and solved.rests_on(now, premises):
+            if joined := solved.joined(now, self._station):
+                self._solved = Solved(now, premises, self._defended(now, joined))
+                return self._solved.plan
+            if kept := solved.kept(now, self._station):
+                return self._defended(now, kept)
         self._solved = None
         self._solved = Solved(now, premises, self._solve(now))
         return self._solved.plan
+
+    def _defended(self, now: Situation, kept: Plan) -> Plan:
+        """In a window with little to spare, the guard needs the newest forecast."""
+        if not is_contested(now, kept.defence):
+            return kept
+        return replace(kept, defence=self._defence(now, self._forecaster.outlook(now), kept))
 
     def _solve(self, now: Situation) -> Plan:
         outlook = self._forecaster.outlook(now)
@@ -74,7 +79,6 @@ class Mpc:
         model.charge_for_wear()
         model.value_stored_energy(horizon.mean_buy_per_kwh)
         self._keep_reserves(model, stance)
-        self._keep_room_for_braking(model)
         self._charge_for_demand(model, stance)
         free_kw, above = self._charging.add_to(model, needs, outlook)
 
@@ -83,7 +87,7 @@ class Mpc:
         return replace(
             plan,
             charger_cap_kw=free_kw + float(solution[above][0]) - now.stray_chargers_kw,
-            defence=self._defence(now, outlook, plan, stance.targets),
+            defence=self._defence(now, outlook, plan),
             notes=outlook.notes,
         )
 
@@ -121,34 +125,6 @@ class Mpc:
             per_kwh = min(tuning.peak_reserve_weight * worth_per_kwh, peak_per_kwh / 2)
             model.prefer_stored(1, is_end * stance.targets.reserve_kwh, per_kwh / horizon.hours)
 
-    def _keep_room_for_braking(self, model: StationModel) -> None:
-        """Slot means hide that braking comes in bursts, which a full battery would lose."""
-        horizon, battery, hour_s = (
-            model.horizon,
-            self._station.battery,
-            floor_to(model.now.time_s, HOUR_S),
-        )
-        if self._braking_room[0] != hour_s:
-            self._braking_room = hour_s, self._braking_burst_kwh(hour_s)
-        room_kwh = min(self._braking_room[1], (battery.max_kwh - battery.min_kwh) / 2)
-        if room_kwh > 0:
-            coming_kw = np.append(horizon.braking_kw[1:], 0.0)
-            at_stake = coming_kw * np.maximum(horizon.buy_per_kwh, 0.0) / room_kwh
-            ceiling_kwh = np.full(horizon.size, battery.max_kwh - room_kwh)
-            model.prefer_stored(-1, ceiling_kwh, self._tuning.braking_room_weight * at_stake)
-
-    def _braking_burst_kwh(self, time_s: float) -> float:
-        """What a busy ten minutes of braking brought in the last two days."""
-        count = 2 * DAY_MINUTES
-        braking_kw = self._history.minutes(
-            int(time_s // MINUTE_S) - count, count, Channel.BRAKING_KW
-        )
-        caught_kw = np.minimum(braking_kw, self._station.battery.charge_kw)
-        bursts_kwh = np.nansum(caught_kw.reshape(-1, 10), axis=1) / 60
-        if not bursts_kwh.any():
-            return 0.0
-        return float(np.quantile(bursts_kwh[bursts_kwh > 0], self._tuning.braking_room_quantile))
-
     def _charge_for_demand(self, model: StationModel, stance: _Stance) -> None:
         """The running window, the rest of the period and the next one each pay above a level."""
         if not self._station.tariff.bills_peak:
@@ -163,14 +139,15 @@ class Mpc:
         above = model.program.variables("import peak", 3, cost=self._billing.steepest_per_kw)
         model.limit_import(above[part], free_kw[part])
 
-    def _defence(
-        self, now: Situation, outlook: Outlook, plan: Plan, targets: PeakTargets | None
-    ) -> WindowDefence | None:
+    def _defence(self, now: Situation, outlook: Outlook, plan: Plan) -> WindowDefence | None:
+        targets = self._stance.targets if self._stance else None
         if targets is None or not now.demand.counts:
             return None
         assert plan.dispatch is not None
         ev_kw = plan.dispatch.ev_kw[plan.edges_s.searchsorted(_minutes_s(now), side="right") - 1]
-        return window_defence(now, rest_of_window(now, outlook, ev_kw), targets.margins)
+        # A forecast that will not be renewed for long is no reason to hurry.
+        level_kw = targets.window_kw if self._station.control.step_s <= FINE_S else np.inf
+        return window_defence(now, rest_of_window(now, outlook, ev_kw), targets.margins, level_kw)
 
 
 def _minutes_s(now: Situation) -> Floats:

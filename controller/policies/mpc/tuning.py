@@ -20,10 +20,6 @@ class Tuning:
     limit_lead_s: float = 3600  # the most by which vehicles get ahead of their promise for that
     catch_up: float = 0.5  # of their nominal power, at which they get there
 
-    # Room for braking energy
-    braking_room_quantile: float = 0.9  # of what ten minutes of braking bring
-    braking_room_weight: float = 0.2  # of the braking energy's worth, for having no room
-
     # Chargers
     expect_early_leavers: bool = True
     fill_lead_s: float = 900  # vehicles get this far ahead of their promise, below the day's peak
