@@ -5,9 +5,11 @@ With a number: that many days stand in for the year.
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -21,20 +23,40 @@ from twin import generate
 
 RELEASE = "1ec2a63"
 ROOT = Path(__file__).parent.parent
-TURNS = 3  # of a short replay, since the machine's speed varies
+RUNS = 3  # of a short replay
+TURN_S = 0.2
 START = date(2021, 6, 15)
 COMMAND = "from adapters.cli import main; main()"
 
 
-def cost(source: Path, folder: Path, step_s: int) -> tuple[float, float]:
-    """CPU seconds and peak megabytes of the command, with its uncontrolled run and report."""
+def started(source: Path, folder: Path, step_s: int) -> subprocess.Popen[bytes]:
+    """The command, with its uncontrolled run and report, halted until its turn."""
     tables = PEAK | {"control": {"step_s": step_s}}
     keys = {f"RAILWATT_{t}__{k}".upper(): str(v) for t in tables for k, v in tables[t].items()}
-    replay = ("replay", "station.toml", "days", "--from", str(START), "--out", "out")
+    replay = ("replay", "station.toml", "days", "--from", str(START), "--out", f"{source}-out")
     command = [sys.executable, "-c", MEASURE, sys.executable, "-c", COMMAND, *replay]
     environment = os.environ | keys | {"PYTHONPATH": str(source)}
-    seconds, kilobytes = subprocess.check_output(command, cwd=folder, env=environment).split()
-    return float(seconds), float(kilobytes) / 1024
+    process = subprocess.Popen(
+        command, cwd=folder, env=environment, stdout=subprocess.PIPE, process_group=0
+    )
+    os.killpg(process.pid, signal.SIGSTOP)
+    return process
+
+
+def costs(turns_s: dict[subprocess.Popen[bytes], float]) -> list[tuple[float, float]]:
+    """CPU seconds and peak megabytes. They take turns, since a machine's speed drifts."""
+    try:
+        while running := [process for process in turns_s if process.poll() is None]:
+            for process in running:
+                os.killpg(process.pid, signal.SIGCONT)
+                time.sleep(turns_s[process])
+                os.killpg(process.pid, signal.SIGSTOP)
+    finally:
+        for process in turns_s:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+    measured = [process.communicate()[0].split() for process in turns_s]
+    return [(float(seconds), float(kilobytes) / 1024) for seconds, kilobytes in measured]
 
 
 def main(year_days: int) -> None:
@@ -43,6 +65,8 @@ def main(year_days: int) -> None:
         ("A day with train data at 1 s", 1, 2, 1, 60, 3),
         (f"{year_days} days at 900 s, with train data by the minute", year_days, 28, 60, 900, 3),
     )
+    if hasattr(os, "sched_setaffinity"):  # cores differ too
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
     with tempfile.TemporaryDirectory() as name:
         folder, station = Path(name), example_station(**PEAK)
         released, current = folder / "released", folder / "current"
@@ -59,11 +83,12 @@ def main(year_days: int) -> None:
             first = START - timedelta(days=history_days)
             made = generate(station, first, history_days + days, train_step_s=train_step_s)
             write_recording(folder / "days", made, station)
-            turns = [
-                [cost(source, folder, step_s) for source in (released, current)]
-                for _ in range(TURNS if days == 1 else 1)
+            turns_s = {released: wanted * TURN_S, current: TURN_S}
+            runs = [
+                costs({started(source, folder, step_s): s for source, s in turns_s.items()})
+                for _ in range(RUNS if days == 1 else 1)
             ]
-            (then_s, then_mb), (now_s, now_mb) = np.median(turns, axis=0).tolist()
+            (then_s, then_mb), (now_s, now_mb) = np.median(runs, axis=0).tolist()
             figure(f"{title}: CPU, the release", then_s, "s")
             figure("  this checkout", now_s, "s")
             figure("  faster by", then_s / now_s, "times", at_least=wanted)
