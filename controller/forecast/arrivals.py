@@ -1,7 +1,10 @@
 """Vehicles still to come: those of recent days like today, and the bus timetable."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from datetime import timedelta
+from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,12 +15,16 @@ from controller.forecast.departures import BUS_KW
 from controller.forecast.history import Channel, History
 from controller.forecast.profile import likeness
 from controller.local_time import EPOCH, LocalTime, seconds_of, weekday_of
+from controller.quick import clamp
 from controller.records import Vehicle
 from controller.units import DAY_MINUTES, DAY_S, HOUR_S, MINUTE_S, Floats
 
 SAMPLE_DAYS = 8
 SPAN_MINUTES = 2 * DAY_MINUTES + 120  # from midnight, with room for a change of the clock
 GRAIN_KW = 2.0**-20  # sums of its multiples are exact, so a draw that is taken out leaves nothing
+_ARRIVAL = attrgetter("arrival_s")
+
+Draw = tuple[float, float, float]  # its first minute, kW, and seconds
 
 
 def even_draw(vehicle: Vehicle, efficiency: float, from_s: float) -> tuple[float, float]:
@@ -30,7 +37,7 @@ def even_draw(vehicle: Vehicle, efficiency: float, from_s: float) -> tuple[float
     return min(drawn_kwh * HOUR_S / stay_s, vehicle.max_kw), stay_s
 
 
-def draw_by_minute_kw(draws: Floats, days: int, minutes: int = DAY_MINUTES) -> Floats:
+def draw_by_minute_kw(draws: Floats, days: int, minutes: int) -> Floats:
     """[day, minute] from rows of (day, first minute, kW, seconds)."""
     day, first, power_kw, span_s = draws.reshape(-1, 4).T
     width = minutes + 1
@@ -44,9 +51,16 @@ def draw_by_minute_kw(draws: Floats, days: int, minutes: int = DAY_MINUTES) -> F
 
 
 def present_draw_kw(vehicles: Iterable[Vehicle], efficiency: float, time_s: float) -> Floats:
-    draws = [(0, 0, *even_draw(vehicle, efficiency, time_s)) for vehicle in vehicles]
-    draw_kw: Floats = draw_by_minute_kw(np.array(draws), 1)[0]
+    draw_kw = np.zeros(DAY_MINUTES)
+    for vehicle in vehicles:
+        power_kw, span_s = even_draw(vehicle, efficiency, time_s)
+        draw_kw[: round(span_s / MINUTE_S)] += power_kw
     return draw_kw
+
+
+def _most_alike(day: int, past_days: list[int]) -> list[int]:
+    alike = likeness(np.array([day]), np.array(past_days, dtype=np.int64))[0]
+    return list(compress(past_days, alike == alike.max(initial=0.0)))[:SAMPLE_DAYS]
 
 
 class ArrivalForecaster:
@@ -77,18 +91,15 @@ class ArrivalForecaster:
         return self._by_minute_kw[:, minute - self._first_minute :][:, :DAY_MINUTES]
 
     def _refit(self, today: int) -> None:
-        by_day = self._untimetabled_by_day(today)
         watched = [day for day in range(today - 1, today - 29, -1) if self._was_watched(day)]
         self._today, self._samples = today, max(min(len(watched), SAMPLE_DAYS), 1)
+        like_days = {day: _most_alike(day, watched) for day in (today, today + 1)}
+        by_day = self._untimetabled_by_day(today, {*like_days[today], *like_days[today + 1]})
         draws: list[tuple[float, ...]] = []
-        for day in (today, today + 1):
-            alike = likeness(np.array([day]), np.array(watched, dtype=np.int64))[0]
-            like_days = [
-                past for past, how in zip(watched, alike, strict=True) if how == alike.max()
-            ]
+        for day, alike in like_days.items():
             minutes, timetabled = self._local.minutes_of(day), self._timetabled(day)
             for sample in range(self._samples):
-                past = by_day.get(like_days[sample % len(like_days)], []) if like_days else []
+                past = by_day[alike[sample % len(alike)]] if alike else []
                 draws += [(sample, minutes[int(wall)], kw, s) for wall, kw, s in past + timetabled]
         by_bus = self._bus_draws(today)
         draws += [(sample, *draw) for sample in range(self._samples) for draw in by_bus]
@@ -104,7 +115,7 @@ class ArrivalForecaster:
             np.isnan(self._history.minutes(first, DAY_MINUTES, Channel.LOAD_KW)).mean() < 0.25
         )
 
-    def _untimetabled_by_day(self, today: int) -> dict[int, list[tuple[float, float, float]]]:
+    def _untimetabled_by_day(self, today: int, days: set[int]) -> dict[int, list[Draw]]:
         """A past vehicle as powerful as the timetable's is taken to have been one of them."""
         charging = self._history.station.charging
         bus_kw = min((layover.max_kw for layover in charging.timetable), default=np.inf)
@@ -112,19 +123,24 @@ class ArrivalForecaster:
         first, last = covered_days(buses.all_trips)
         if first <= EPOCH + timedelta(days=today) <= last:  # once a feed has run out, learn them
             bus_kw = min(bus_kw, buses.charge_kw)
-        by_day: dict[int, list[tuple[float, float, float]]] = {}
-        for vehicle in list(self._history.arrivals.values()):
-            if vehicle.max_kw < bus_kw:
-                day, wall_s = divmod(
-                    vehicle.arrival_s + self._local.offset_s(vehicle.arrival_s), DAY_S
-                )
-                power_kw, span_s = even_draw(vehicle, charging.efficiency, vehicle.arrival_s)
-                stay_s = self._history.departures_s.get(vehicle.session, np.inf) - vehicle.arrival_s
-                draw = (wall_s // MINUTE_S, power_kw, min(span_s, max(stay_s, 0.0)))
-                by_day.setdefault(int(day), []).append(draw)
+        vehicles = [v for v in list(self._history.arrivals.values()) if v.max_kw < bus_kw]
+        vehicles.sort(key=_ARRIVAL)
+        by_day = {}
+        for day in days:
+            start, stop = (
+                bisect_left(vehicles, self._local.at(d), key=_ARRIVAL) for d in (day, day + 1)
+            )
+            by_day[day] = [self._past_draw(vehicle) for vehicle in vehicles[start:stop]]
         return by_day
 
-    def _bus_draws(self, today: int) -> list[tuple[float, float, float]]:
+    def _past_draw(self, vehicle: Vehicle) -> Draw:
+        arrival_s, history = vehicle.arrival_s, self._history
+        power_kw, span_s = even_draw(vehicle, history.station.charging.efficiency, arrival_s)
+        stay_s = history.departures_s.get(vehicle.session, np.inf) - arrival_s
+        wall_s = (arrival_s + self._local.offset_s(arrival_s)) % DAY_S
+        return wall_s // MINUTE_S, power_kw, clamp(stay_s, 0.0, span_s)
+
+    def _bus_draws(self, today: int) -> list[Draw]:
         """Yesterday's service day reaches into today."""
         station, draws = self._history.station, []
         buses, efficiency = station.buses, station.charging.efficiency
@@ -135,9 +151,9 @@ class ArrivalForecaster:
                 draws.append((stay.arrival_s // MINUTE_S, min(even_kw, buses.charge_kw), stay_s))
         return draws
 
-    def _timetabled(self, day: int) -> list[tuple[float, float, float]]:
+    def _timetabled(self, day: int) -> list[Draw]:
         charging = self._history.station.charging
-        draws: list[tuple[float, float, float]] = []
+        draws: list[Draw] = []
         for layover in charging.timetable:
             if WEEKDAYS[weekday_of(day)] in layover.days:
                 arrival_s = seconds_of(layover.arrival)

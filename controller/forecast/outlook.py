@@ -39,6 +39,12 @@ class Outlook:
         return present_draw_kw(self.now.vehicles, self.efficiency, self.now.time_s)
 
     @cached_property
+    def mean_newcomers_kw(self) -> Floats:
+        samples = len(self.newcomers_kw)
+        mean_kw: Floats = np.full(samples, 1 / samples) @ self.newcomers_kw
+        return mean_kw
+
+    @cached_property
     def charging_kw(self) -> Floats:
         """[sample day, minute]: those, and the ones to come."""
         return self.present_kw + self.newcomers_kw
@@ -77,10 +83,7 @@ class Forecaster:
         building_kw = np.minimum(trains.building_kw, trains.load_kw)
         by_minute = [trains.load_kw - np.maximum(building_kw, 0.0), outlook.sun.pv_kw]
         by_minute += [trains.braking_kw, trains.braking_share, building_kw]
-        by_minute += [
-            outlook.newcomers_kw.sum(axis=0) / len(outlook.newcomers_kw),
-            outlook.price_per_mwh,
-        ]
+        by_minute += [outlook.mean_newcomers_kw, outlook.price_per_mwh]
         if station.tariff.import_fee_by_time:
             minutes_s = outlook.start_s + MINUTE_S * np.arange(float(DAY_MINUTES))
             by_minute.append(self._billing.import_fee_per_kwh(minutes_s))

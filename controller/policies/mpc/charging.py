@@ -90,11 +90,12 @@ class ChargingAims:
     def _expected_peak_share(self) -> float:
         """Cars that declare a time owe nothing yet, so no promise comes on top of their peak."""
         share = self._tuning.expected_peak_share
-        recent = list(islice(reversed(self._history.arrivals.values()), RECENT_ARRIVALS))
-        if not recent or any(vehicle.max_kw >= BUS_KW for vehicle in recent):
-            return share
-        declaring = sum(v.declared_departure_s is not None for v in recent) / len(recent)
-        return share + (1 - share) * declaring
+        count = declaring = 0
+        for vehicle in islice(reversed(self._history.arrivals.values()), RECENT_ARRIVALS):
+            if vehicle.max_kw >= BUS_KW:
+                return share
+            count, declaring = count + 1, declaring + (vehicle.declared_departure_s is not None)
+        return share + (1 - share) * declaring / max(count, 1)
 
     def _charge_for_peaks(
         self, model: StationModel, needs: Needs, outlook: Outlook

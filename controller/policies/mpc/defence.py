@@ -10,15 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.forecast.errors import SCENARIOS
 from controller.plan import WindowDefence
 from controller.policies.mpc.imports import RestOfWindow
 from controller.records import Situation
 from controller.units import HOUR_S, MINUTE_S, Floats
 
 POINTS = 64  # of the energy by which the window may end above its cap
-APART = np.arange(1 - POINTS, POINTS)
+APART_SQUARED = np.arange(1.0 - POINTS, POINTS) ** 2
 PADDED = np.arange(1 - POINTS, 2 * POINTS - 1).clip(0, POINTS - 1)
 TILT = 1e-11 * np.arange(POINTS)  # makes a level stretch of costs rise, so that it can be inverted
+EVENLY = np.full(SCENARIOS, 1 / SCENARIOS)  # a product with it is a mean, and quicker than `mean`
 MOST_STAGES = 15
 SAFE_SPREADS = 6  # a window that ends so far below its cap needs nothing kept
 SPREAD_TRUST = 0.8  # the heavy tails do the rest
@@ -58,11 +60,12 @@ def window_margins(now: Situation, rest: RestOfWindow, stakes: Stakes, most_kw: 
     nothing_kwh = np.zeros((3, left + 1))
     if left <= stage or not now.demand.counts:  # the level was chosen on a known load
         return Margins(most_kw, nothing_kwh)
-    lefts = np.arange(stage, left + stage, stage).clip(max=left)
+    lefts = np.minimum(np.arange(stage, left + stage, stage), left)
     # The last minutes will then be as uncertain as the next ones are now.
-    variances = np.maximum.accumulate(rest.import_kw.cumsum(axis=1).var(axis=0))[lefts - 1]
-    variances *= (SPREAD_TRUST / 60) ** 2
-    window_h, mean_kw = window_s / HOUR_S, rest.import_kw.mean(axis=0).clip(0)
+    mean_kw = EVENLY @ rest.import_kw
+    variances = np.maximum.accumulate(EVENLY @ (rest.import_kw - mean_kw).cumsum(axis=1) ** 2)
+    variances = variances[lefts - 1] * (SPREAD_TRUST / 60) ** 2
+    window_h, mean_kw = window_s / HOUR_S, np.maximum(mean_kw, 0.0)
     spread_kwh = variances[-1] ** 0.5 + LEAST_SPREAD_SHARE * cap_kw * window_h + 1e-6
     most_kwh = now.window_kwh + (mean_kw + now.charge_kw) @ rest.hours + SAFE_SPREADS * spread_kwh
     if most_kwh < cap_kw * window_h:
@@ -74,12 +77,19 @@ def window_margins(now: Situation, rest: RestOfWindow, stakes: Stakes, most_kw: 
     ends_kw = cap_kw + over_kwh / window_h
     costs = np.interp(ends_kw, stakes.levels_kw, stakes.peak_costs) * (ends_kw > stakes.free_kw)
     costs = np.maximum(costs, 1.001 * stakes.discharge_cost * (over_kwh > 0))
-    blurs = _blurs(np.diff(variances[1:], prepend=0.0) / step_kwh**2)
-    stages = zip(blurs, np.diff(relief_kwh[:-1], prepend=0.0), strict=True)
+    blurs = _blurs(_rises(variances[1:]) / step_kwh**2)
+    stages = zip(blurs, _rises(relief_kwh[:-1]).tolist(), strict=True)
     salvage_kwh = SALVAGE_SHARE * now.charge_kw * stage / 60
-    onsets_kwh = np.transpose([*_onsets_kwh(stakes, over_kwh, costs, stages, salvage_kwh)])
+    onsets_kwh = np.array([*_onsets_kwh(stakes, over_kwh, costs, stages, salvage_kwh)]).T
     minutes, edges = np.arange(left + 1), np.append(0, lefts[:-1])
     return Margins(cap_kw, np.array([-np.interp(minutes, edges, kwh) for kwh in onsets_kwh]))
+
+
+def _rises(totals: Floats) -> Floats:
+    """From zero."""
+    rises = totals.copy()
+    rises[1:] -= totals[:-1]
+    return rises
 
 
 def _onsets_kwh(
@@ -91,20 +101,22 @@ def _onsets_kwh(
 ) -> Iterator[Floats]:
     """From the window's end back: how far above the cap it may head before each remedy sets in."""
     gain, cost = stakes.charge_gain, stakes.discharge_cost
-    remedies = [gain + CHARGE_RISK * (cost - gain), cost, cost + SPARE_RISK * stakes.peak_costs[-1]]
+    spare_cost = cost + SPARE_RISK * stakes.peak_costs[-1]
+    remedies = np.array([gain + CHARGE_RISK * (cost - gain), cost, spare_cost])
+    salvaged_kwh = over_kwh + salvage_kwh
     yield np.zeros(3)
     for blur, relief_kwh in stages:
         relieved = np.interp(over_kwh - relief_kwh, over_kwh, costs)
         costs = np.maximum(relieved, np.minimum(costs, cost))
-        salvaged = np.interp(over_kwh + salvage_kwh, over_kwh, costs)
+        salvaged = np.interp(salvaged_kwh, over_kwh, costs)
         costs = np.minimum(salvaged, np.maximum(costs, gain))
-        costs = np.convolve(costs[PADDED], blur, "valid")
+        costs = np.correlate(costs[PADDED], blur)
         yield np.interp(remedies, costs + TILT, over_kwh, right=1e6)
 
 
 def _blurs(variances: Floats) -> Floats:
     """Student's t with 4 degrees of freedom: trains bunch more than a bell curve allows."""
-    closeness = 1 / (1 + APART**2 / (2 * variances[:, None] + 1e-9))
+    closeness = 1 / (1 + APART_SQUARED / (2 * variances[:, None] + 1e-9))
     weights = closeness**2 * np.sqrt(closeness)
     blurs: Floats = weights / weights.sum(axis=1)[:, None]
     return blurs
@@ -118,7 +130,8 @@ def window_defence(
     Whatever the margins, the battery does not wait while the window heads above `level_kw`.
     """
     window_s, left = now.demand.window_s, rest.hours.size
-    expected_kwh = np.append(0.0, rest.import_kw.mean(axis=0)[::-1].cumsum().clip(0) / 60)
+    expected_kwh = np.zeros(left + 1)
+    expected_kwh[1:] = np.maximum((EVENLY @ rest.import_kw)[::-1].cumsum(), 0.0) / 60
     kept_kwh = margins.kept_kwh[:, : left + 1].copy()
     kept_kwh[:2] = np.maximum(kept_kwh[:2], (margins.cap_kw - level_kw) * window_s / HOUR_S)
     keep_kwh = (expected_kwh + kept_kwh)[:, ::-1].tolist()

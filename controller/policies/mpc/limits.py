@@ -23,7 +23,7 @@ def limit_reserves_kwh(
     There is none if no scenario comes near the limit.
     """
     battery, trains = station.battery, outlook.trains
-    others_kw = outlook.charging_kw.mean(axis=0) + now.stray_kw - trains.generation_kw
+    others_kw = outlook.present_kw + outlook.mean_newcomers_kw + now.stray_kw - trains.generation_kw
     room_kw = _import_limit_kw(station, now, outlook) - others_kw + outlook.sun.pv_kw / 2
     margin_kw = tuning.reserve_margin * battery.discharge_kw
     wildest_kw = coarsened(trains.highest_kw(tuning.tail_spread) - room_kw, WINDOW_MINUTES)
@@ -31,7 +31,7 @@ def limit_reserves_kwh(
     if is_clear or not station.has_battery:
         return np.empty(0), []
 
-    over_kw = trains.scenarios_kw() - room_kw
+    over_kw: Floats = trains.scenarios_kw() - room_kw
     excess_kw = coarsened(over_kw.clip(0, now.discharge_kw), WINDOW_MINUTES)
     shares = np.array([trains.busy_share, trains.braking_share, trains.braking_kw])
     busy_share, braking_share, braking_kw = coarsened(shares, WINDOW_MINUTES)

@@ -111,7 +111,8 @@ class PeakPlanner:
 
     def _peak_costs(self, levels_kw: Floats, cost: Floats, free_kw: float) -> tuple[Floats, Floats]:
         """The middles between levels, and what a kWh more in the window costs there."""
-        rises = np.minimum(np.diff(cost) / np.diff(levels_kw), self._billing.steepest_per_kw)
+        rises = (cost[1:] - cost[:-1]) / (levels_kw[1:] - levels_kw[:-1])
+        rises = np.minimum(rises, self._billing.steepest_per_kw)
         rises[:-1][levels_kw[1:-1] <= free_kw] = 0.0
         middles_kw = (levels_kw[1:] + levels_kw[:-1]) / 2
         return middles_kw, np.maximum.accumulate(rises) / self._billing.window_h
@@ -164,7 +165,7 @@ class PeakPlanner:
         # Of the levels that cost about the least, the highest leaves the plan most freedom.
         indifferent = SAME_STEPS * abs(paid) / 10 + 1e-9
         best = int(np.flatnonzero(total <= total.min() + indifferent)[-1])
-        trade = np.clip(wishes[-1], down, up).mean()
+        trade = np.minimum(np.maximum(wishes[-1], down), up).sum() / down.size
         moved = float(move[best].mean())
         reserve = start + moved * rest.hours.sum() / (share * hours)
         return _Choice(float(options_kw[best]), start + moved, reserve, moved > trade + SAME_STEPS)
@@ -216,9 +217,8 @@ def _interpolated(table: Floats, places: Floats | float) -> Floats:
 def _bilinear(table: Floats, rows: Floats, columns: Floats) -> Floats:
     row = np.minimum(rows.astype(np.int64), table.shape[0] - 2)
     column = np.minimum(columns.astype(np.int64), table.shape[1] - 2)
-    low, high = (
-        table[at, column] + (table[at, column + 1] - table[at, column]) * (columns - column)
-        for at in (row, row + 1)
-    )
+    width = table.shape[1]
+    corners = table.take(np.add.outer([0, width, 1, width + 1], row * width + column))
+    low, high = corners[:2] + (corners[2:] - corners[:2]) * (columns - column)
     value: Floats = low + (high - low) * (rows - row)
     return value

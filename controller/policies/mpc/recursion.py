@@ -98,6 +98,9 @@ def _or_higher_peak(cost: Floats) -> Floats:
 
 def wanted(worth: Floats, start: Floats | float, paid: float, earned: float) -> Floats:
     """The energy to trade towards, given the falling worth of each step along the first axis."""
-    least, most = ((worth > price).sum(axis=0, dtype=worth.dtype) for price in (paid, earned))
+    least, most = (
+        np.add.reduce((worth > price).view(np.int8), dtype=np.int8).astype(worth.dtype)
+        for price in (paid, earned)
+    )
     target: Floats = np.minimum(np.maximum(start, least), most)
     return target
