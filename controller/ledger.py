@@ -49,6 +49,7 @@ class Ledger:
     def __init__(self, billing: Billing, tally: Tally | None = None) -> None:
         self._billing, self._is_by_days = billing, billing.tariff.demand_peaks > 1
         self.tally = tally or Tally()
+        self._day = self._period = self._previous_period = ""
         self._name_window()
 
     def count(self, time_s: float, span_s: float, grid_kw: float | None, ev_kw: float) -> float:
@@ -132,22 +133,20 @@ class Ledger:
         tally.window_measured_s += span_s
         # A window's energy only grows, so the part so far is already billed.
         before_kw = tally.peaks_kw.get(self._period)
-        billed_kw, window_kw = before_kw or 0.0, tally.window_kwh / billing.window_h
-        if self._demand.counts and (
-            window_kw > billed_kw or self._is_by_days or tally.daily_peaks_kw
-        ):
-            billed_kw = self._billed_kw(window_kw)
+        billed_kw = before_kw or 0.0
+        if self._demand.counts:
+            billed_kw = self._billed_kw(billed_kw, tally.window_kwh / billing.window_h)
         if billed_kw == before_kw:
             return 0.0
         _keep(tally.peaks_kw, self._period, billed_kw)
         return billing.cost(billed_kw) - (0.0 if before_kw is None else billing.cost(before_kw))
 
-    def _billed_kw(self, window_kw: float) -> float:
-        count = self._billing.tariff.demand_peaks
-        if count == 1:
-            days_kw = self.tally.daily_peaks_kw.pop(self._period, {})
-            return max(window_kw, self.peak_kw, *days_kw.values())
-        days_kw = self._days_kw()
+    def _billed_kw(self, billed_kw: float, window_kw: float) -> float:
+        if not self._is_by_days:
+            if self._period in self.tally.daily_peaks_kw:  # from another tariff, or a command
+                billed_kw = max([billed_kw, *self.tally.daily_peaks_kw.pop(self._period).values()])
+            return greater(billed_kw, window_kw)
+        days_kw, count = self._days_kw(), self._billing.tariff.demand_peaks
         days_kw[self._day] = max(window_kw, days_kw.get(self._day, 0.0))
         if len(days_kw) > count + 1:
             del days_kw[min(days_kw.keys() - {self._day}, key=days_kw.__getitem__)]
@@ -173,9 +172,11 @@ class Ledger:
         self._end_s = start_s + billing.window_s
         counts = bool(billing.counts(np.array([start_s]))[0])
         self._demand = Demand(billing.window_s, start_s % billing.window_s, counts)
-        self._day = billing.local.period(start_s, "day")
-        self._period = period = billing.period(start_s)
-        self._previous_period = billing.period(billing.period_start_s(start_s) - 1)
+        day = billing.local.period(start_s, "day")
+        if day != self._day:
+            self._day, self._period = day, billing.period(start_s)
+            self._previous_period = billing.period(billing.period_start_s(start_s) - 1)
+        period = self._period
         shorter_kw = [kw for name, kw in tally.peaks_kw.items() if name.startswith(period)]
         if shorter_kw and period not in tally.peaks_kw:
             _keep(tally.peaks_kw, period, max(shorter_kw))

@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -11,7 +11,9 @@ from adapters.cli.options import (
     Out,
 )
 from config import InputError, example_station_text
-from config.railway import Line
+
+if TYPE_CHECKING:
+    from config.railway import Line
 
 
 def generate(
@@ -69,7 +71,7 @@ def generate(
     print(f"Wrote {days} synthetic days from {start} to {out}")
 
 
-def _line_with_section(file: Path, section_km: tuple[float, float] | None) -> Line:
+def _line_with_section(file: Path, section_km: tuple[float, float] | None) -> "Line":
     from adapters.files.railway.files import read_line
 
     line = read_line(file)

@@ -1,10 +1,9 @@
 """The files that pages are made of. Nothing is ever fetched from elsewhere."""
 
 import json
+import math
 from functools import cache
 from importlib import resources
-
-import numpy as np
 
 from controller.local_time import LocalTime
 from controller.units import Floats
@@ -29,4 +28,4 @@ def wall_clock(local: LocalTime, times_s: Floats) -> list[str]:
 
 
 def rounded(values: Floats) -> list[float | None]:
-    return [None if np.isnan(value) else value for value in values.round(1).tolist()]
+    return [None if math.isnan(value) else value for value in values.round(1).tolist()]

@@ -55,7 +55,7 @@ class Following:
         measured_s = seen.battery_measured_s or time_s
         if seen.grid_kw is not None and seen.grid_measured_s:
             self._note_age(time_s - seen.grid_measured_s)
-        elif seen.battery_kw is not None:
+        elif seen.battery_kw is not None and (self._age_s or measured_s != time_s):
             self._note_age(time_s - measured_s)
         self.battery.check(seen, measured_s)
 

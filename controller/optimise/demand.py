@@ -49,7 +49,7 @@ def limit_windows(
     if billing.tariff.demand_hours:
         last_starts_s = billing.window_starts_s(edges_s[1:] - 1)
         counts &= billing.counts(starts_s) | billing.counts(last_starts_s)
-    slots = np.flatnonzero(counts)
+    slots = counts.nonzero()[0]
     if not slots.size:
         return
     starts_s, hours = starts_s[slots], horizon.hours[slots]

@@ -76,7 +76,7 @@ class FleetBlock:
     def _add_floors(self, program: Program, present: Bools, efficiency: float) -> None:
         fleet = self.fleet
         is_last = np.append(self.vehicle[1:] != self.vehicle[:-1], True)
-        checked = np.flatnonzero(_binding_floors(fleet, efficiency)[present] | is_last)
+        checked = (_binding_floors(fleet, efficiency)[present] | is_last).nonzero()[0]
         vehicle = self.vehicle[checked]
         missing_kwh = fleet.missing_kwh[vehicle]
         floor_kwh = np.minimum(fleet.floor_kwh[present][checked], missing_kwh)

@@ -80,7 +80,7 @@ class StationModel:
         lowest_kwh, highest_kwh = self._band_kwh
         binds = level_kwh > lowest_kwh if sign > 0 else level_kwh < highest_kwh
         cost = cost_per_kwh_h * self.horizon.hours
-        slots = np.flatnonzero(binds & (cost > 0))
+        slots = (binds & (cost > 0)).nonzero()[0]
         missed = self.program.variables("missed level", slots.size, cost=cost[slots])
         rows = self.program.rows("stored level", slots.size, lower=sign * level_kwh[slots])
         self.program.add_terms(rows, self.stored[slots], sign)
@@ -230,7 +230,7 @@ class StationModel:
         program.add_terms(rows, self.regen, per_charge_kw)
         program.add_terms(rows, self.discharge, 1 / max(now.discharge_kw, MIXED_KW))
         # Discharging for longer than the trains do not brake gives up braking energy.
-        braking = np.flatnonzero(self._catchable_kw > MIXED_KW)
+        braking = (self._catchable_kw > MIXED_KW).nonzero()[0]
         rows = program.rows("braking time", braking.size, upper=1.0)
         per_regen_kw = self.horizon.braking_share[braking] / self._catchable_kw[braking]
         program.add_terms(rows, self.regen[braking], per_regen_kw)
@@ -262,15 +262,19 @@ class StationModel:
         program.add_terms(self.bus, self.imports)
         program.add_terms(self.bus, self.exports, -1.0)
 
-        at_risk = np.flatnonzero(most_import_kw > import_limit_kw)
+        if (at_risk := (most_import_kw > import_limit_kw).nonzero()[0]).size:
+            self._limit_softly(at_risk, import_limit_kw)
+        if (sell > buy).any():
+            self._share_grid_time(most_import_kw, most_export_kw)
+
+    def _limit_softly(self, at_risk: Ints, import_limit_kw: Floats) -> None:
+        program, hours, size = self.program, self.horizon.hours, self.horizon.size
         # Excess now is certain and excess later is a forecast, so the earlier weighs more.
         cost = self.limit_cost_per_kwh * hours * (1 + 1 / (1 + np.arange(size)))
         excess = program.variables("excess", at_risk.size, cost=cost[at_risk])
         rows = program.rows("import limit", at_risk.size, upper=import_limit_kw[at_risk])
         program.add_terms(rows, self.imports[at_risk])
         program.add_terms(rows, excess, -1.0)
-        if (sell > buy).any():
-            self._share_grid_time(most_import_kw, most_export_kw)
 
     def _share_grid_time(self, most_import_kw: Floats, most_export_kw: Floats) -> None:
         """Where selling pays more than buying, the relaxation would do both at once."""

@@ -6,19 +6,17 @@ import numpy as np
 
 from controller.billing import Billing
 from controller.quick import greater
-from controller.units import DAY_S, HOUR_S, WINDOW_H, WINDOW_S, Floats
+from controller.units import DAY_S, WINDOW_S, Floats
 
 
 class GridMeter:
     """Keeps the mean import of each clock-aligned quarter hour, by its start."""
 
     def __init__(self) -> None:
-        self.windows_kw: dict[float, float] = {}
+        self.windows_kw: dict[float, float] = defaultdict(float)
 
     def run(self, time_s: float, grid_kw: float, tick_s: float) -> None:
-        start_s = time_s // WINDOW_S * WINDOW_S
-        share_kw = greater(grid_kw, 0.0) * tick_s / HOUR_S / WINDOW_H
-        self.windows_kw[start_s] = self.windows_kw.get(start_s, 0.0) + share_kw
+        self.windows_kw[time_s - time_s % WINDOW_S] += greater(grid_kw, 0.0) * tick_s / WINDOW_S
 
     def run_all(self, times_s: Floats, grid_kw: Floats, tick_s: float) -> None:
         starts_s, window = np.unique(times_s // WINDOW_S * WINDOW_S, return_inverse=True)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from controller import Observation
@@ -60,7 +61,7 @@ class Plant:
         commands = scenario.recording.commands
         later = [command for command in commands if command.time_s >= start_s]
         self._untold = deque(standing_at(commands, start_s) + later)
-        self._ticks = self._read_inputs()
+        self._ticks = chain.from_iterable(map(self._inputs, range(0, scenario.count, CHUNK_TICKS)))
         self._prices, self._prices_until_s = scenario.published_prices(scenario.start_s)
         self._next_tick()
 
@@ -151,8 +152,7 @@ class Plant:
                 self.chargers.amend(command)
             yield command
 
-    def _read_inputs(self) -> Iterator[tuple[float, ...]]:
-        for first in range(0, self.scenario.count, CHUNK_TICKS):
-            times_s = self.scenario.times_s(first, first + CHUNK_TICKS)
-            columns = (times_s, *self.scenario.inputs(times_s), self.scenario.building_kw(times_s))
-            yield from zip(*(column.tolist() for column in columns), strict=True)
+    def _inputs(self, first: int) -> Iterator[tuple[float, ...]]:
+        times_s = self.scenario.times_s(first, first + CHUNK_TICKS)
+        columns = (times_s, *self.scenario.inputs(times_s), self.scenario.building_kw(times_s))
+        return zip(*(column.tolist() for column in columns), strict=True)

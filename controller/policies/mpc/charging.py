@@ -111,8 +111,8 @@ class ChargingAims:
             for span in (today, slice(None))
         )
         free_kw = max(now.charger_peak_kw, today_kw)
-        model.charge_for_chargers(np.flatnonzero(~is_today), later_kw, per_kw)
-        above = model.charge_for_chargers(np.flatnonzero(is_today), free_kw, per_kw)
+        model.charge_for_chargers((~is_today).nonzero()[0], later_kw, per_kw)
+        above = model.charge_for_chargers(is_today.nonzero()[0], free_kw, per_kw)
         # Up to what cars need for nominal progress, a kW more also serves those that come later.
         nominal_kw = self._tuning.nominal_share * needs.nominal_progress_kw(horizon.edges_s[1:])
         if nominal_kw > free_kw and self._station.charging.unserved_cost_per_kwh:
@@ -132,11 +132,11 @@ def _kept_until_s(model: StationModel) -> float:
 def _want_soon(model: StationModel, wanted_kwh: Floats, cost_per_kwh: Floats) -> None:
     """Each vehicle pays for what it has not gained by `_kept_until_s`."""
     block, program = model.charging, model.program
-    wanting = np.flatnonzero(wanted_kwh > 0)
+    wanting = (wanted_kwh > 0).nonzero()[0]
     row_of_vehicle = np.full(wanted_kwh.size, -1)
     row_of_vehicle[wanting] = rows = program.rows("soon", wanting.size, lower=wanted_kwh[wanting])
     program.add_terms(rows, program.variables("not soon", rows.size, cost=cost_per_kwh[wanting]))
     is_soon = model.horizon.edges_s[block.slot] < _kept_until_s(model)
-    first = np.flatnonzero(is_soon & (row_of_vehicle[block.vehicle] >= 0))
+    first = (is_soon & (row_of_vehicle[block.vehicle] >= 0)).nonzero()[0]
     kwh_per_kw = model.station.charging.efficiency * block.hours[first]
     program.add_terms(row_of_vehicle[block.vehicle[first]], block.power[first], kwh_per_kw)

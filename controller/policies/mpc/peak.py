@@ -164,7 +164,7 @@ class PeakPlanner:
         total = (total + np.maximum(move * paid, move * earned)).mean(axis=1)
         # Of the levels that cost about the least, the highest leaves the plan most freedom.
         indifferent = SAME_STEPS * abs(paid) / 10 + 1e-9
-        best = int(np.flatnonzero(total <= total.min() + indifferent)[-1])
+        best = int((total <= total.min() + indifferent).nonzero()[0][-1])
         trade = np.minimum(np.maximum(wishes[-1], down), up).sum() / down.size
         moved = float(move[best].mean())
         reserve = start + moved * rest.hours.sum() / (share * hours)

@@ -212,4 +212,4 @@ def _levels_kw(battery: Battery, days: list[Windows], window_h: float) -> Floats
 def likely_peak_kw(levels_kw: Floats, cost: Floats, bills: Floats) -> float:
     """The median of the peak to come: up to there, a higher one costs under half of its bill."""
     net = cost - bills / 2
-    return float(levels_kw[np.flatnonzero(net <= net.min() + 1e-6 * np.ptp(bills))[-1]])
+    return float(levels_kw[(net <= net.min() + 1e-6 * np.ptp(bills)).nonzero()[0][-1]])
