@@ -7,11 +7,20 @@ import numpy as np
 
 from config import Station
 from config.section import WEEKDAYS
-from config.tariff import Hours
+from config.tariff import Hours, Tariff
 from controller.local_time import EPOCH, LocalTime, seconds_of
 from controller.units import DAY_S, HOUR_S, MINUTE_S, Bools, Floats, floor_to
 
 TIER_TOLERANCE_KW = 0.001
+
+
+def _steepest_per_kw(tariff: Tariff) -> float:
+    """A linear price that stands in for tiers: a step is paid within a tenth of its level."""
+    steps = (
+        (upper.cost - lower.cost) / (0.1 * (lower.up_to_kw or upper.up_to_kw))
+        for lower, upper in pairwise(tariff.demand_tiers)
+    )
+    return tariff.demand_charge_per_kw + max(steps, default=0.0)
 
 
 class Billing:
@@ -22,6 +31,7 @@ class Billing:
         self.local = LocalTime(station.station.timezone)
         self.window_s = tariff.demand_window_min * MINUTE_S
         self.window_h = self.window_s / HOUR_S
+        self.steepest_per_kw = _steepest_per_kw(tariff)
 
     def import_fee_per_kwh(self, times_s: Floats) -> Floats:
         fee_per_kwh = np.full(times_s.size, self.tariff.import_fee_per_kwh)
@@ -78,15 +88,6 @@ class Billing:
             if billed_kw <= tier.up_to_kw + TIER_TOLERANCE_KW:
                 break
         return self.tariff.demand_charge_per_kw * billed_kw + tier_cost
-
-    @property
-    def steepest_per_kw(self) -> float:
-        """A linear price that stands in for tiers: a step is paid within a tenth of its level."""
-        steps = (
-            (upper.cost - lower.cost) / (0.1 * (lower.up_to_kw or upper.up_to_kw))
-            for lower, upper in pairwise(self.tariff.demand_tiers)
-        )
-        return self.tariff.demand_charge_per_kw + max(steps, default=0.0)
 
     def _within(self, hours: Hours, times_s: Floats) -> Bools:
         day, second = np.divmod(self.local.wall_s(times_s).astype(np.int64), DAY_S)

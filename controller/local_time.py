@@ -32,6 +32,13 @@ def _first_day(day: date, kind: str) -> date:
     return day if kind == "day" else date(day.year, day.month if kind == "month" else 1, 1)
 
 
+@lru_cache(maxsize=64)
+def _period_end_s(zone: ZoneInfo, day: int, kind: str) -> float:
+    longest = timedelta(days={"day": 1, "month": 31, "year": 366}[kind])
+    first = _first_day(_first_day(EPOCH + timedelta(days=day), kind) + longest, kind)
+    return datetime.combine(first, time(), zone).timestamp()
+
+
 class LocalTime:
     """A local `day` is counted from 1970-01-01, and may last 23, 24 or 25 hours."""
 
@@ -87,8 +94,7 @@ class LocalTime:
         return self.at(_first_day(self.date_of(time_s), kind))
 
     def period_end_s(self, time_s: float, kind: str) -> float:
-        longest = timedelta(days={"day": 1, "month": 31, "year": 366}[kind])
-        return self.at(_first_day(_first_day(self.date_of(time_s), kind) + longest, kind))
+        return _period_end_s(self.zone, self.day(time_s), kind)
 
     def iso(self, time_s: float) -> str:
         return datetime.fromtimestamp(time_s, self.zone).isoformat()

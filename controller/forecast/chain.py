@@ -4,6 +4,7 @@ A stray is a slow part, which lasts for much of a demand period, plus a fast par
 hours. States are the pairs of a few values of each.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -139,5 +140,5 @@ def _mean_square_changes(strays: Floats, per_hour: int) -> Floats:
 
 
 def _faded_sum(strays: Floats, kept: float) -> float:
-    weights = np.exp(np.log(kept) * np.arange(strays.size - 1, -1, -1))
+    weights = np.exp(math.log(kept) * np.arange(strays.size - 1.0, -1.0, -1.0))
     return float(np.where(np.isnan(strays), 0.0, strays) @ weights)

@@ -40,10 +40,7 @@ class PriceForecaster:
         return self._forecast
 
     def notes(self, time_s: float) -> tuple[str, ...]:
-        known, midnight_s = (
-            self._history.prices_per_mwh,
-            self._local.at(self._local.day(time_s) + 1),
-        )
+        known, midnight_s = self._history.prices_per_mwh, self._local.period_end_s(time_s, "day")
         if not known.covers(time_s):
             return ("no price is known for now; prices are forecast",)
         if midnight_s - time_s <= DAY_S - OVERDUE_AFTER_S and not known.covers(midnight_s):

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from controller.metering.worst import Worst
 from controller.quick import greater, lesser
 from controller.units import MINUTE_S
 
@@ -20,7 +21,8 @@ LONGEST_SPACING_S = 20.0
 class Ceiling:
     """The most of a load that is billed and learnt: twice the worst that was seen before."""
 
-    def __init__(self, import_limit_kw: float) -> None:
+    def __init__(self, import_limit_kw: float, worst: Worst) -> None:
+        self._worst = worst
         self._limit_kw, self._unremarkable_kw = (
             import_limit_kw,
             UNREMARKABLE_SHARE * import_limit_kw,
@@ -28,10 +30,12 @@ class Ceiling:
         self.believed_kw, self._beyond_s = 0.0, math.inf
         self.doubted_s: float | None = None  # since when
 
-    def believe(self, time_s: float, power_kw: float, worst_kw: float | None) -> float:
+    def believe(self, time_s: float, power_kw: float, has_trains: bool) -> float:
         if -self._unremarkable_kw <= power_kw <= self._unremarkable_kw:
             self.believed_kw, self.doubted_s, self._beyond_s = power_kw, None, math.inf
             return power_kw
+        worst = self._worst.at(time_s)
+        worst_kw = worst.load_kw if has_trains else worst.building_kw
         most_kw = impossible_kw = IMPOSSIBLE_SHARE * self._limit_kw
         if worst_kw is not None:
             most_kw = greater(2 * worst_kw, self._unremarkable_kw)

@@ -39,7 +39,7 @@ class Metering:
         self._limit_kw = limit_kw = station.grid.import_limit_kw
         self._worst = Worst(history)
         self._remainder = Remainder(limit_kw, station.control.response_s)
-        self._train_ceiling, self._grid_ceiling = Ceiling(limit_kw), Ceiling(limit_kw)
+        self._train_ceiling, self._grid_ceiling = (Ceiling(limit_kw, self._worst) for _ in range(2))
         self._floor, self._repeats = GenerationFloor(limit_kw), Repeats(limit_kw)
         self._swings = Swings()
         self._building_kw = self._before_repeats_kw = 0.0  # as last believed
@@ -57,16 +57,14 @@ class Metering:
 
     def _read(self, seen: Observation) -> Metered:
         self.doubts = {}
-        self._worst.renew(seen.time_s)
         note_devices(self._station, seen, self._following, self._remainder)
         train_kw, believed_kw = self._train_kw(seen)
         rest_kw = self._rest_kw(seen, train_kw)
         if rest_kw is None:
-            return self._without_grid(train_kw, believed_kw)
+            return self._without_grid(seen.time_s, train_kw, believed_kw)
         assert seen.grid_kw is not None
         self._unseen_kw = None
-        worst_kw = self._worst.load_kw if train_kw is None else self._worst.building_kw
-        believed_rest_kw = self._grid_ceiling.believe(seen.time_s, rest_kw, worst_kw)
+        believed_rest_kw = self._grid_ceiling.believe(seen.time_s, rest_kw, train_kw is None)
         if believed_rest_kw != rest_kw:
             self.doubts["grid"] = f"{seen.grid_kw:,.0f} kW is far beyond any load seen before"
         grid_kw = seen.grid_kw - greater(rest_kw - believed_rest_kw, 0.0)
@@ -92,7 +90,7 @@ class Metering:
         train_kw, ceiling = seen.train_kw, self._train_ceiling
         if train_kw is None:
             return None, 0.0
-        believed_kw = ceiling.believe(seen.time_s, greater(train_kw, 0.0), self._worst.load_kw)
+        believed_kw = ceiling.believe(seen.time_s, greater(train_kw, 0.0), True)
         if ceiling.doubted_s is None:
             return train_kw, train_kw
         self.doubts["train"] = f"{train_kw:,.0f} kW is far beyond any load seen before"
@@ -146,7 +144,7 @@ class Metering:
         self, time_s: float, rest_kw: float, believed_kw: float, grid_kw: float
     ) -> Metered:
         """All but the least that the building has drawn counts as trains, for the load limit."""
-        base_kw = max(min(self._building_kw, self._worst.least_building_kw), 0.0)
+        base_kw = max(min(self._building_kw, self._worst.at(time_s).least_building_kw), 0.0)
         traction_kw = max(rest_kw - base_kw, 0.0)
         believed_traction_kw = max(believed_kw - base_kw, 0.0)
         building_kw = believed_kw - believed_traction_kw
@@ -158,11 +156,11 @@ class Metering:
             grid_kw,
         )
 
-    def _without_grid(self, train_kw: float | None, believed_kw: float) -> Metered:
+    def _without_grid(self, time_s: float, train_kw: float | None, believed_kw: float) -> Metered:
         """What no meter shows is taken at its recent worst."""
         if self._unseen_kw is None:
             self._unseen_kw = self._history.worst_building_kw()
-        worst, last_kw = self._worst, self._building_kw
+        worst, last_kw = self._worst.at(time_s), self._building_kw
         building_kw = min(worst.least_building_kw, last_kw), max(self._unseen_kw, last_kw)
         if train_kw is not None:
             return Metered(

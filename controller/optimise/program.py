@@ -180,6 +180,6 @@ class Program:
         order = places.argsort(kind="stable")
         places, factors = places[order], factors[order]
         if (repeats := places[1:] == places[:-1]).any():
-            firsts = (np.append(True, ~repeats)).nonzero()[0]
+            firsts = np.append(True, ~repeats).nonzero()[0]
             places, factors = places[firsts], np.add.reduceat(factors, firsts)
         return places.searchsorted(np.arange(width + 1) * height), places % height, factors

@@ -21,9 +21,14 @@ SAME_KWH = 1e-3
 IDLE_KW = 1e-3
 
 
+def kept_since_s(now: Situation, station: Station) -> float:
+    """Nothing is kept from before these five minutes, or from before a longer step."""
+    return floor_to(now.time_s, max(FINE_S, station.control.step_s))
+
+
 def premises_of(now: Situation, history: History) -> tuple[object, ...]:
     return (
-        floor_to(now.time_s, max(FINE_S, history.station.control.step_s)),
+        kept_since_s(now, history.station),
         (history.prices_per_mwh, history.ghi_forecast_w_m2),
         (now.knows_load, now.charge_kw, now.discharge_kw, now.stray_kw, dict(now.able_kw)),
         (now.offered_charge_kw, now.offered_discharge_kw),

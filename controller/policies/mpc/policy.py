@@ -13,7 +13,7 @@ from controller.plan import Plan, WindowDefence
 from controller.policies.mpc.charging import ChargingAims
 from controller.policies.mpc.defence import window_defence
 from controller.policies.mpc.imports import rest_of_window
-from controller.policies.mpc.keeping import Solved, is_contested, premises_of
+from controller.policies.mpc.keeping import Solved, is_contested, kept_since_s, premises_of
 from controller.policies.mpc.limits import limit_reserves_kwh
 from controller.policies.mpc.peak import PeakPlanner, PeakTargets
 from controller.policies.mpc.tuning import Tuning
@@ -24,7 +24,7 @@ from controller.units import MINUTE_S, WINDOW_S, Floats, floor_to
 
 @dataclass(frozen=True, eq=False)
 class _Stance:
-    """What the scenarios advise. They change slowly, so it is renewed every few minutes."""
+    """What the scenarios advise. They change slowly, so it lasts as long as a plan can."""
 
     since_s: float
     period_end_s: float
@@ -70,7 +70,7 @@ class Mpc:
         outlook = self._forecaster.outlook(now)
         horizon = self._forecaster.horizon(now, outlook)
         stance = self._stance
-        if stance is None or not floor_to(now.time_s, FINE_S) <= stance.since_s <= now.time_s:
+        if stance is None or not kept_since_s(now, self._station) <= stance.since_s <= now.time_s:
             stance = self._stance = self._take_stance(now, outlook, horizon)
         needs = Needs(now, self._station.charging)
         leads_s = self._charging.leads_s(needs, outlook, horizon.edges_s[1:])

@@ -100,8 +100,8 @@ class Needs:
         # Catching up is gentle, or a pause at a charger's floor would end in a burst.
         floor_rate = np.array([v.min_kw for v in self.vehicles]) / HOUR_S
         catch_up = np.maximum(2 * np.array([line.kwh_per_s for line in lines]), floor_rate)
-        most_kwh = np.outer(catch_up, edges_s[1:][slots] - edges_s[0])
-        floor_kwh[:, slots] = np.clip(behind_kwh, 0, most_kwh)
+        most_kwh = catch_up[:, None] * (edges_s[1:][slots] - edges_s[0])
+        floor_kwh[:, slots] = np.minimum(np.maximum(behind_kwh, 0.0), most_kwh)
         return np.maximum.accumulate(floor_kwh, axis=1)
 
     def _progress_line(self, vehicle: Vehicle, promise: Promise) -> Promise:
