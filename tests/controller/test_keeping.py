@@ -19,14 +19,14 @@ THEN = Situation(MIDNIGHT, 60, stored_kwh=500, vehicles=(CAR,))
 BY_MINUTE_KWH = tuple(1000 / 60 * minutes for minutes in range(15, -1, -1))
 
 
-def kept(battery_kw=0.0, **changes):
+def kept(battery_kw=0.0, first_kwh=500, defence=None, **changes):
     """After two minutes of a plan in which the car draws 18 kW."""
     ones, edges_s = np.ones(3), MIDNIGHT + np.array([0.0, 60, 300, 600])
-    stored_kwh = 500 + battery_kw * (edges_s[1:] - MIDNIGHT) / 3600
+    stored_kwh = first_kwh + battery_kw * (edges_s[1:] - MIDNIGHT) / 3600
     dispatch = Dispatch(
         ones, ones, ones, ones, 0 * ones, battery_kw * ones, stored_kwh, *[ones] * 3
     )
-    plan = Plan(edges_s, {"car": 18 * ones}, dispatch)
+    plan = Plan(edges_s, {"car": 18 * ones}, dispatch, defence=defence)
     now = replace(THEN, time_s=MIDNIGHT + 120, vehicles=(replace(CAR, delivered_kwh=0.6),))
     return Solved(THEN, (), plan).kept(replace(now, **changes), SITE)
 
@@ -49,6 +49,18 @@ def test_a_window_with_little_to_spare_is_contested(cap_kw, expected):
     defence = WindowDefence(cap_kw, MIDNIGHT + 900, *[BY_MINUTE_KWH] * 3)
     now = replace(THEN, time_s=MIDNIGHT + 120, window_kwh=2000 / 60)
     assert is_contested(now, defence) == expected
+
+
+@pytest.mark.parametrize(
+    ("stored_kwh", "cap_kw", "is_kept"),
+    [(SITE.battery.min_kwh, 1050, False), (SITE.battery.min_kwh, 1200, True), (500, 1050, True)],
+)
+def test_charging_is_planned_anew_in_a_contested_window_once_the_battery_is_spent(
+    stored_kwh, cap_kw, is_kept
+):
+    defence = WindowDefence(cap_kw, MIDNIGHT + 900, *[BY_MINUTE_KWH] * 3)
+    plan = kept(0.0, stored_kwh, defence, stored_kwh=stored_kwh, window_kwh=2000 / 60)
+    assert (plan is not None) == is_kept
 
 
 @pytest.fixture

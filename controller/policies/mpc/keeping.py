@@ -82,6 +82,8 @@ class Solved:
             return None
         if not self._battery_follows(now, dispatch, station.battery):
             return None
+        if _is_left_to_vehicles(now, plan, station.battery):
+            return None
         if not self._vehicles_follow(now, station.charging.efficiency):
             return None
         return _on_course(plan.from_time(now.time_s), now.stored_kwh, station.battery)
@@ -130,6 +132,12 @@ def is_contested(now: Situation, defence: WindowDefence | None) -> bool:
     cap_kwh = defence.cap_kw * now.demand.window_s / HOUR_S
     to_keep_kwh = defence.to_rest_kwh[int(now.time_s - now.window_start_s) // MINUTE_S]
     return now.window_kwh + to_keep_kwh > (1 - SLACK_SHARE) * cap_kwh
+
+
+def _is_left_to_vehicles(now: Situation, plan: Plan, battery: Battery) -> bool:
+    """With the battery spent, only charging can save a contested window. A plan weighs that."""
+    is_spent = now.stored_kwh <= battery.min_kwh + DRIFT_SHARE * battery.capacity_kwh
+    return is_spent and bool(plan.charging_kw) and is_contested(now, plan.defence)
 
 
 def _on_course(plan: Plan, stored_kwh: float, battery: Battery) -> Plan:
