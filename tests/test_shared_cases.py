@@ -24,7 +24,6 @@ TARGET_SHARES = {
 MISSED = {
     ("chur-2021", "peak"): 0.84,
     ("zurich-2021", "peak"): 0.54,
-    ("trondheim-2022", "month"): 0.87,
 }
 
 
