@@ -104,6 +104,20 @@ def test_a_car_that_declares_no_time_joins_the_step_s_plan_and_is_planned_with_t
 
 
 @pytest.mark.parametrize(
+    ("car_kw", "bus_stays", "is_joined"), [(5, False, False), (5, True, True), (22, False, True)]
+)
+def test_a_car_does_not_join_a_plan_that_holds_another_back_for_a_bus_that_has_left(
+    car_kw, bus_stays, is_joined
+):
+    bus, ones = vehicle("bus", most=300, declared_h=1), np.ones(2)
+    plan = Plan(MIDNIGHT + np.array([0.0, 900, 1800]), {"car": car_kw * ones, "bus": 300 * ones})
+    there = (CAR, vehicle("new"), *[bus] * bus_stays)
+    solved = Solved(replace(THEN, vehicles=(CAR, bus)), (), plan)
+    joined = solved.joined(replace(THEN, time_s=MIDNIGHT + 300, vehicles=there), SITE)
+    assert (joined is not None) == is_joined
+
+
+@pytest.mark.parametrize(
     ("terms", "circuits"),
     [
         ({"declared_h": 2}, ()),

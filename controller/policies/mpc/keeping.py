@@ -1,5 +1,6 @@
 """Whether a plan still serves. The guard follows the load by itself, so most minutes need none."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,7 +55,7 @@ class Solved:
         cars = [vehicle for vehicle in now.vehicles if _terms(vehicle) not in known]
         if not cars or station.circuits or now.time_s >= self.plan.edges_s[1]:
             return None
-        if any(car.declared_departure_s is not None or car.max_kw >= BUS_KW for car in cars):
+        if not all(map(_is_undeclared_car, cars)):
             return None
         plan = self.plan.from_time(now.time_s)
         charging_kw = {
@@ -62,6 +63,8 @@ class Solved:
             for v in now.vehicles
             if v.session in plan.charging_kw and v.missing_kwh > NOTHING_KWH and v not in cars
         }
+        if _has_power_to_hand_on(now, plan, charging_kw):
+            return None
         added_kw = np.zeros(plan.edges_s.size - 1)
         for car in cars:
             room_kw = plan.charger_cap_kw - sum(kw[0] for kw in charging_kw.values())
@@ -117,6 +120,22 @@ class Solved:
 
 def _terms(vehicle: Vehicle) -> tuple[object, ...]:
     return vehicle.session, vehicle.declared_departure_s, vehicle.energy_kwh, vehicle.max_kw
+
+
+def _is_undeclared_car(vehicle: Vehicle) -> bool:
+    return vehicle.declared_departure_s is None and vehicle.max_kw < BUS_KW
+
+
+def _has_power_to_hand_on(now: Situation, plan: Plan, staying_kw: Mapping[str, Floats]) -> bool:
+    """A vehicle has left or is full, and a car that the plan held back could use its power."""
+    if all(session in staying_kw or kw[0] < IDLE_KW for session, kw in plan.charging_kw.items()):
+        return False
+    per_h = HOUR_S / (plan.edges_s[1] - now.time_s)
+    return any(
+        staying_kw[v.session][0] < min(v.max_kw, v.missing_kwh * per_h) - IDLE_KW
+        for v in now.vehicles
+        if v.session in staying_kw and _is_undeclared_car(v)
+    )
 
 
 def _filling_kw(car: Vehicle, room_kw: float, edges_s: Floats, station: Station) -> Floats:
