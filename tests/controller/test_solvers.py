@@ -133,3 +133,29 @@ def test_threads_that_solve_at_once_get_their_own_answers():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(bought, range(400))) == approx(list(range(400)))
+
+
+def knapsack(limit=None):
+    program, rng = Program(limit), np.random.default_rng(0)
+    items = program.binaries("items", 40)
+    program.add_cost(items, -rng.uniform(1, 2, items.size))
+    for _ in range(5):
+        row = program.rows("weight", 1, upper=20).repeat(items.size)
+        program.add_terms(row, items, rng.uniform(1, 2, items.size))
+    return program
+
+
+def test_a_search_that_is_stopped_gives_what_it_has_found_and_its_gap(capfd):
+    stopped, best = knapsack().search(0, mip_max_nodes=1), knapsack().search(0)
+    assert stopped.gap > 0.01
+    assert stopped.cost - stopped.gap <= best.cost <= stopped.cost + 1e-9 < 0
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_kept_solver_names_a_failure_quietly_and_then_solves_again(capfd):
+    program, sources = two_sources()
+    program.solve()
+    with pytest.raises(PlanningError, match="Infeasible"):
+        program.solve(zero=sources[1:])
+    assert program.solve().cost == approx(18)
+    assert capfd.readouterr() == ("", "")
