@@ -1,4 +1,7 @@
-"""Each study's example; or with `swarm`, ten seeds of the siting search against the full grid."""
+"""The railway studies' examples.
+
+With `station`: that study on a year. With `swarm`: ten seeds of the siting search against the grid.
+"""
 
 import subprocess
 import sys
@@ -18,11 +21,12 @@ from config.studies import WaysideStudy
 from twin.studies import site_wayside
 
 PRICES_PER_KWH = (0.015, 0.15)  # at the paper's the smallest store loses least, which is easy
+YEAR = ("--set", "site.start=2021-01-01", "--set", "site.stop=2022-01-01")
 
 
-def example_cost(name: str) -> tuple[float, float]:
+def example_cost(name: str, *options: str) -> tuple[float, float]:
     """Seconds on the clock, and the most megabytes of all its processes together."""
-    command = [Path(sys.executable).with_name("railwatt"), "study", name, "--workers", "2"]
+    command = [Path(sys.executable).with_name("railwatt"), "study", name, "--workers=2", *options]
     with tempfile.TemporaryDirectory() as folder:
         started_s, most = time.monotonic(), 0
         with psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as parent:
@@ -57,6 +61,11 @@ def main(arguments: list[str]) -> None:
             for price_per_kwh in PRICES_PER_KWH:
                 runner = KeepingRunner(workers, FinishedRuns(Path(folder)), lambda: lambda _: None)
                 swarm_against_grid(price_per_kwh, runner)
+        return
+    if "station" in arguments:
+        seconds, megabytes = example_cost("station", *YEAR)
+        figure("The station example over a year", seconds / 60, "min", at_most=15)
+        figure("  memory", megabytes, "MB")
         return
     for name in ("converter", "wayside", "onboard"):
         seconds, megabytes = example_cost(name)
