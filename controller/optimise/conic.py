@@ -6,7 +6,6 @@ zeros and starts cold, so no answer depends on an earlier one.
 """
 
 import math
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ class _Conic:
     def __init__(self, pattern: Any, highs_options: dict[str, Any], **options: Any) -> None:
         import casadi
 
-        options |= {"highs": highs_options, "error_on_fail": True}
+        options |= {"highs": highs_options, "error_on_fail": False}
         self._solver = solver = casadi.conic("program", "highs", {"a": pattern}, options)
         self._buffer, self._run = solver.buffer()
         self._by_column = np.zeros((4, pattern.size2()))  # cost, bounds and values
@@ -38,7 +37,7 @@ class _Conic:
             self._buffer.set_arg(solver.index_in(name), array.data)
         self._buffer.set_res(solver.index_out("x"), self._by_column[3].data)
         self._buffer.set_res(solver.index_out("lam_a"), self._by_row[2].data)
-        self._is_linear, self.clock_s = "discrete" not in options, 0.0
+        self.clock_s = 0.0
 
     def run(self, matrices: Matrices, places: Ints | slice) -> Answer:
         """`places` are those of the factors in the pattern. All else is zero."""
@@ -46,27 +45,12 @@ class _Conic:
         by_row = self._by_row[:, : matrices.row_lower.size]
         by_column[:3], by_row[:2] = matrices[:3], matrices[3:5]
         self._factors[places] = matrices.factors
-        started_s = perf_counter()
-        outcome = self._outcome()
-        spent_s = perf_counter() - started_s
-        values, duals = by_column[3].copy(), -by_row[2]
+        self._run()
+        values, duals, stats = by_column[3].copy(), -by_row[2], self._buffer.stats()
         by_column[:] = by_row[:] = self._factors[places] = 0.0
-        self.clock_s += spent_s
-        return Answer(values, duals, *outcome, spent_s)
-
-    def _outcome(self) -> tuple[str, bool, float]:
-        """Solves. The statistics are slow to read, and an optimal linear program needs none."""
-        try:
-            self._run()
-        except RuntimeError:
-            if self._buffer.stats()["success"]:  # they are an earlier run's
-                raise
-        else:
-            if self._is_linear:
-                return "Optimal", True, -math.inf
-        stats = self._buffer.stats()
-        is_feasible = stats["primal_solution_status"] == "Feasible"
-        return stats["return_status"], is_feasible, stats["mip_dual_bound"]
+        spent_s, self.clock_s = stats["t_wall_solver"] - self.clock_s, stats["t_wall_solver"]
+        status, is_feasible = stats["return_status"], stats["primal_solution_status"] == "Feasible"
+        return Answer(values, duals, status, is_feasible, stats["mip_dual_bound"], spent_s)
 
 
 _kept: dict[object, _Conic] = {}  # the last one used comes last
