@@ -83,6 +83,7 @@ class Feed:
             room = self._less(room, len(starts_s) * len(journey.stops))
             journeys += map(journey.starting_at, starts_s)
         self._tell(faults, is_all=not journeys)
+        self._tell_of_stray_frequencies(told=faults)
         return journeys
 
     def _route_names(
@@ -158,6 +159,16 @@ class Feed:
             warn(self.path, f"left out {text}")
         if len(told) > MOST_NAMED:
             warn(self.path, f"left out {len(told)} faulty trips in all")
+
+    def _tell_of_stray_frequencies(self, told: Collection[str]) -> None:
+        """The trip that was meant would silently run only once."""
+        if not self._tables.has("frequencies"):
+            return
+        strays = {trip for trip, _ in self._tables.rows("frequencies", ("trip_id", "start_time"))}
+        for trip, _ in self._tables.rows("trips", ("trip_id", "route_id"), only=strays):
+            strays.remove(trip)
+        for trip in sorted(strays.difference(told))[:MOST_NAMED]:
+            warn(self.path, f"frequencies.txt repeats trip {trip:.60}, which is not in trips.txt")
 
 
 @lru_cache(maxsize=4096)

@@ -70,6 +70,13 @@ def test_a_bad_trip_is_left_out_and_named(tmp_path, caplog, table, old, new, mes
     assert f"left out trip loop: {message}" in warning
 
 
+def test_a_frequency_of_an_unknown_trip_is_named(tmp_path, caplog):
+    feed = write_feed(tmp_path, frequencies=TABLES["frequencies"].replace("loop", "lopo"))
+    assert len(bus_trips(feed, ["P"], ["2"])) == 1
+    (warning,) = caplog.messages
+    assert warning.endswith("frequencies.txt repeats trip lopo, which is not in trips.txt")
+
+
 def test_whole_numbers_may_have_a_point(tmp_path):
     clean = bus_trips(write_feed(tmp_path), ["P"], [])
     names = ("routes", "calendar_dates", "frequencies", "stop_times")
