@@ -46,6 +46,13 @@ class Stakes:
         level_kw = float(np.interp(self.discharge_cost, costs, self.levels_kw))
         return max(min(level_kw, most_kw), self.free_kw)
 
+    def end_costs(self, cap_kw: float, over_kw: Floats) -> Floats:
+        """If the window ends so far above its cap. There, discharging always pays."""
+        ends_kw = cap_kw + over_kw
+        costs = np.interp(ends_kw, self.levels_kw, self.peak_costs) * (ends_kw > self.free_kw)
+        at_end: Floats = np.maximum(costs, 1.001 * self.discharge_cost * (over_kw > 0))
+        return at_end
+
 
 @dataclass(frozen=True, eq=False)
 class Margins:
@@ -74,9 +81,7 @@ def window_margins(now: Situation, rest: RestOfWindow, stakes: Stakes, most_kw: 
     relief_kwh = np.minimum(rest.relief_kw, mean_kw)[::-1].cumsum()[lefts - 1] / 60
     step_kwh = (relief_kwh[-1] + 8 * spread_kwh) / POINTS
     over_kwh = step_kwh * (np.arange(POINTS) - np.ceil(4 * spread_kwh / step_kwh) + 0.5)
-    ends_kw = cap_kw + over_kwh / window_h
-    costs = np.interp(ends_kw, stakes.levels_kw, stakes.peak_costs) * (ends_kw > stakes.free_kw)
-    costs = np.maximum(costs, 1.001 * stakes.discharge_cost * (over_kwh > 0))
+    costs = stakes.end_costs(cap_kw, over_kwh / window_h)
     blurs = _blurs(_rises(variances[1:]) / step_kwh**2)
     stages = zip(blurs, _rises(relief_kwh[:-1]).tolist(), strict=True)
     salvage_kwh = SALVAGE_SHARE * now.charge_kw * stage / 60

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from config import Station
+from config.plant import Battery
 from controller.billing import Billing
 from controller.forecast.outlook import Outlook
 from controller.forecast.profile import coarsened
@@ -72,8 +73,7 @@ class PeakPlanner:
     ) -> PeakTargets | None:
         """None if the demand charge is too low to pay for shaving."""
         battery, billing = self._station.battery, self._billing
-        losses = 1 / (battery.charge_efficiency * battery.discharge_efficiency) - 1
-        cycle_cost = battery.wear_cost_per_kwh + typical_per_kwh * max(losses, LEAST_LOSSES)
+        cycle_cost = _cycle_cost_per_kwh(battery, typical_per_kwh)
         if billing.steepest_per_kw / billing.window_h <= cycle_cost:
             return None
         prospect = self._prospect(now, outlook, rest)
@@ -81,13 +81,10 @@ class PeakPlanner:
         import_kw = (now.window_kwh + (rest.import_kw @ rest.hours).clip(0)) / billing.window_h
         most_kw = self._most_kw(now, outlook, float(import_kw.mean()))
         choice = self._choose(now, prospect, rest, import_kw, buy_per_kwh, most_kw)
-        level_kw, end = choice.level_kw, choice.end
-        window_kw = self._below_tiers_kw(now, prospect, level_kw)
+        window_kw = self._below_tiers_kw(now, prospect, choice.level_kw)
 
-        by_level = _interpolated(prospect.cost.T, end)
-        step = min(max(int(np.ceil(end)) - 1, 0), ENERGY_STEPS - 1)
-        worths = (prospect.cost[step] - prospect.cost[step + 1]) / step_kwh
-        worth = float(np.interp(level_kw, levels_kw, worths))
+        by_level = _interpolated(prospect.cost.T, choice.end)
+        worth, trade_worth = _stored_worths_per_kwh(prospect, choice)
         # Neither a tier's step nor a whole hour's peak is a reason to hold one window any lower.
         is_exact = billing.tariff.demand_tiers or prospect.recursion.window_h > billing.window_h
         free_kw = window_kw if is_exact else now.free_kw
@@ -96,13 +93,13 @@ class PeakPlanner:
             *self._peak_costs(levels_kw, by_level, free_kw),
             *self._remedy_costs(worth, buy_per_kwh, cycle_cost),
         )
-        scarcity = max(worth - worths[-1], 0.0) / battery.discharge_efficiency
+        scarcity = max(worth - trade_worth, 0.0) / battery.discharge_efficiency
         # The plan sees no risk on its mean forecast, and would sell energy that is scarce.
         is_kept = choice.is_for_peak or scarcity > SCARCE_SHARE * cycle_cost
         likely_kw = min(likely_peak_kw(levels_kw, by_level, prospect.bills), most_kw)
         return PeakTargets(
             window_kw=window_kw,
-            period_kw=self._below_tiers_kw(now, prospect, max(likely_kw, level_kw)),
+            period_kw=self._below_tiers_kw(now, prospect, max(likely_kw, choice.level_kw)),
             next_period_kw=prospect.next_period_kw,
             reserve_kwh=battery.min_kwh + choice.reserve * step_kwh if is_kept else 0.0,
             scarcity_per_kwh=scarcity,
@@ -194,6 +191,18 @@ class PeakPlanner:
             return level_kw
         least_kw, most_kw = (share * level_kw for share in TIER_MARGINS)
         return max(level_kw - min(max(prospect.margin_kw, least_kw), most_kw), now.free_kw)
+
+
+def _cycle_cost_per_kwh(battery: Battery, price_per_kwh: float) -> float:
+    losses = 1 / (battery.charge_efficiency * battery.discharge_efficiency) - 1
+    return battery.wear_cost_per_kwh + price_per_kwh * max(losses, LEAST_LOSSES)
+
+
+def _stored_worths_per_kwh(prospect: Prospect, choice: _Choice) -> tuple[float, float]:
+    """Of the last kWh that the choice leaves: at its level, and to trade alone."""
+    step = min(max(int(np.ceil(choice.end)) - 1, 0), ENERGY_STEPS - 1)
+    worths = (prospect.cost[step] - prospect.cost[step + 1]) / prospect.recursion.step_kwh
+    return float(np.interp(choice.level_kw, prospect.recursion.levels_kw, worths)), worths[-1]
 
 
 def _span(now: Situation, rest: RestOfWindow, import_kw: Floats, end_s: float) -> _Span:
