@@ -25,7 +25,6 @@ class _Charger(Response):
         self.session, self.heard_kw = vehicle.session, vehicle.power_kw
         self.able_kw: float | None = None
         self.excess_kw = self.age_s = 0.0
-        self.is_calm = False  # the same reading again, at the same setpoint, would teach nothing
 
     def most_kw(self) -> float:
         return max(self.heard_kw, self.range_kw(self.heard_s - self.delay_s)[1])
@@ -58,21 +57,40 @@ class ChargerWatch:
         self.grid_s = 0.0  # when the grid meter last read
         self.least_kw = self.most_kw = 0.0  # what all may have drawn then
         self._left: list[tuple[float, float]] = []  # since then: when, and what they drew
+        # Readings that would teach nothing if they came again, and the limits that they were under.
+        self._calm: list[tuple[object, ...]] | None = None
+        self._limits_kw: Mapping[str, float] = {}
 
     def forget_commands(self) -> None:
+        self._calm = None
         for charger in self._plugged.values():
             charger.forget()
             charger.excess_kw = 0.0
 
     def commanded(self, time_s: float, limits_kw: Mapping[str, float]) -> None:
+        if self._calm is not None and limits_kw == self._limits_kw and time_s >= self.grid_s:
+            return
+        self._calm, self._limits_kw = None, dict(limits_kw)
         for name, charger in self._plugged.items():
             limit_kw = limits_kw.get(name, 0.0)
             if limit_kw != charger.told_kw or time_s < charger.told_s:
                 charger.tell(time_s, limit_kw)
 
     def check(self, seen: Observation) -> None:
-        time_s, before, plugged = seen.time_s, self._plugged, {}
-        grid_s = self.grid_s = (seen.grid_kw is not None and seen.grid_measured_s) or time_s
+        time_s, before_s = seen.time_s, self.grid_s
+        self.grid_s = (seen.grid_kw is not None and seen.grid_measured_s) or time_s
+        is_plain = before_s <= time_s == self.grid_s and not (seen.silent_kw or self._left)
+        if is_plain and self._calm is not None and self._calm == _readings(seen):
+            self.most_kw = seen.silent_chargers_kw + self.metered_kw
+            for charger in self._plugged.values():
+                charger.heard_s = time_s
+        else:
+            is_calm = self._hear_all(seen) and is_plain and not self._left
+            self._calm = _readings(seen) if is_calm else None
+
+    def _hear_all(self, seen: Observation) -> bool:
+        """True if all are calm."""
+        time_s, grid_s, before, plugged, is_calm = seen.time_s, self.grid_s, self._plugged, {}, True
         self.able_kw, self.late, self.runaway_kw = {}, {}, {}
         self.stray_kw, self.least_kw, self.most_kw = 0.0, 0.0, seen.silent_chargers_kw
         metered_kw, self.reserved_kw = 0.0, self._silent_kw(seen) if seen.silent_kw else {}
@@ -81,17 +99,8 @@ class ChargerWatch:
             if charger is None or charger.session != vehicle.session:
                 charger = self._plug(vehicle, time_s)
             plugged[vehicle.charger] = charger
-            power_kw, measured_s = vehicle.power_kw, vehicle.measured_s or time_s
-            metered_kw += power_kw
-            if (
-                charger.is_calm
-                and power_kw == charger.heard_kw
-                and -NOISE_KW < power_kw - charger.told_kw < NOISE_KW
-                and charger.told_s <= measured_s == time_s == grid_s
-            ):
-                charger.heard_s = time_s
-            else:
-                self._hear(vehicle, charger, time_s, measured_s)
+            metered_kw += vehicle.power_kw
+            is_calm &= self._hear(vehicle, charger, time_s)
         if before != plugged:
             self._left += [
                 (time_s, before[name].most_kw()) for name in before.keys() - plugged.keys()
@@ -105,19 +114,23 @@ class ChargerWatch:
         self._plugged = plugged
         if plugged and (self.late or self.usual_delay_s):
             self.usual_delay_s = sum([each.delay_s for each in plugged.values()]) / len(plugged)
+        return is_calm
 
-    def _hear(self, vehicle: Vehicle, charger: _Charger, time_s: float, measured_s: float) -> None:
+    def _hear(self, vehicle: Vehicle, charger: _Charger, time_s: float) -> bool:
+        """True if the same reading again, at the same setpoint, would teach nothing."""
+        measured_s = vehicle.measured_s or time_s
         is_suspect = charger.able_kw is not None or charger.excess_kw
         is_off = not -NOISE_KW < vehicle.power_kw - charger.told_kw < NOISE_KW
-        if charger.hear(measured_s, vehicle.power_kw) and (is_suspect or is_off):
+        is_new = charger.hear(measured_s, vehicle.power_kw)
+        if is_new and (is_suspect or is_off):
             charger.judge(vehicle, measured_s)
-            is_suspect = True
-        if is_suspect:
+        if is_suspect or is_off:
             self._note_verdicts(vehicle, charger)
-        if charger.delay_s or charger.behind_s or not measured_s == time_s == self.grid_s:
+        is_late = charger.delay_s or charger.behind_s or not measured_s == time_s == self.grid_s
+        if is_late:
             self._note_lag(vehicle, charger, time_s, measured_s)
-        doubts = charger.excess_kw or charger.delay_s or charger.behind_s or charger.is_moving
-        charger.is_calm = not doubts and charger.able_kw is None
+        is_settling = charger.is_moving or charger.told_s > time_s
+        return is_new and not (is_suspect or is_off or is_late or is_settling)
 
     def _silent_kw(self, seen: Observation) -> dict[str, float]:
         """One that has just fallen silent may still follow its last setpoint for a while."""
@@ -174,6 +187,13 @@ class ChargerWatch:
                 most_kw = max(most_kw, self._fallback_kw)
             lag_s = charger.delay_s + charger.age_s
             self.late[vehicle.session] = Lag(lag_s, least_kw, most_kw, bool(is_late))
+
+
+def _readings(seen: Observation) -> list[tuple[object, ...]]:
+    time_s = seen.time_s
+    return [
+        (v.charger, v.session, v.power_kw, time_s - (v.measured_s or time_s)) for v in seen.vehicles
+    ]
 
 
 def _ability_kw(vehicle: Vehicle, told_kw: float, known_kw: float | None) -> float | None:
