@@ -9,6 +9,7 @@ from config import Station
 from config.plant import Battery
 from controller.forecast.departures import BUS_KW
 from controller.forecast.history import History
+from controller.guard.intent import intent_at
 from controller.optimise.fleet import NOTHING_KWH
 from controller.optimise.horizon import FINE_S
 from controller.plan import Dispatch, Plan, WindowDefence
@@ -96,7 +97,7 @@ class Solved:
             return False
         planned_kwh = np.interp(now.time_s, self.plan.edges_s[1:3], dispatch.stored_kwh[:2])
         drift_kwh = DRIFT_SHARE * battery.capacity_kwh
-        if self.plan.defence and dispatch.battery_kw[1] < 0:  # the guard may have shaved enough
+        if intent_at(self.plan, now.time_s, battery).is_shaving:  # the guard may have done enough
             drift_kwh = SAME_KWH
         return bool(abs(now.stored_kwh - planned_kwh) <= drift_kwh)
 
