@@ -1,8 +1,8 @@
 """What happened in a run: passed on piece by piece, and summed up at the end."""
 
+from array import array
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ class Logbook:
     def __init__(self, plant: Plant, on_piece: Callable[[Piece], None] | None = None) -> None:
         self._plant, self._on_piece = plant, on_piece
         self._scorer = Scorer(plant)
-        self._flows: list[Flows] = []
+        self._flows = array("d")
         self._charging_kw: list[dict[str, float]] = []
         self._overview: list[Floats] = []
         self._ticks_per_point = _ticks_per_point(plant.scenario)
@@ -60,9 +60,11 @@ class Logbook:
         self.plans_failed = 0
 
     def add(self, flows: Flows) -> None:
-        self._flows.append(flows)
-        self._charging_kw.append(self._plant.charging_kw)
-        if len(self._flows) == self.piece_ticks:
+        """Keeping thousands of small objects would push the controller out of the cache."""
+        self._flows.extend(flows)
+        ticks_kw, powers_kw = self._charging_kw, self._plant.charging_kw
+        ticks_kw.append(ticks_kw[-1] if ticks_kw and ticks_kw[-1] == powers_kw else powers_kw)
+        if len(ticks_kw) == self.piece_ticks:
             self._pass_on()
 
     def close(self, policy: str) -> Run:
@@ -85,11 +87,10 @@ class Logbook:
 
     def _pass_on(self) -> None:
         if self._flows:
-            values = np.fromiter(chain.from_iterable(self._flows), np.float64)
-            trace = self.add_piece(values.reshape(len(self._flows), -1).T)
+            trace = self.add_piece(np.reshape(self._flows, (-1, len(Flows._fields))).T)
             if self._on_piece:
                 self._on_piece(Piece(trace, self._charging_kw))
-            self._flows, self._charging_kw = [], []
+            self._flows, self._charging_kw = array("d"), []
 
 
 def _ticks_per_point(scenario: Scenario) -> int:

@@ -1,5 +1,6 @@
 """The `railwatt` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -51,6 +52,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects that last, and the default searches them for cycles all the time.
     gc.set_threshold(GC_ALLOCATIONS)
+    atexit.register(gc.freeze)  # or the last search takes a tenth of a second
     if isinstance(sys.stdout, io.TextIOWrapper):  # a header's letters may not fit the terminal
         sys.stdout.reconfigure(errors="replace")
     try:

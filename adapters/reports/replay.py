@@ -33,7 +33,7 @@ class Outputs:
         stamps, lines, cells = iso_stamps(self._local, times_s), [], [""]
         last_kw: dict[str, float] = {}
         for stamp, powers_kw in zip(stamps, piece.charging_kw, strict=True):
-            if powers_kw != last_kw:
+            if powers_kw is not last_kw:
                 last_kw = powers_kw
                 cells = ["", *[f",{session},{kw:.5f}\n" for session, kw in powers_kw.items()]]
             lines.append(stamp.join(cells))
