@@ -3,8 +3,6 @@
 import random
 from dataclasses import replace
 
-import pytest
-
 from controller.following.chargers import ChargerWatch
 from tests.support import seen, station, vehicle
 
