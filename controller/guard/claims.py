@@ -111,8 +111,12 @@ class Claim:
         lag_s = 0.0 if self.lag is None else self.lag.lag_s
         behind_kwh = (now.time_s + hold_s + 3.0 * lag_s - start_s) * kwh_per_s - held_kwh
         behind_kwh *= hold_s / (hold_s + 2.0 * lag_s)
-        if behind_kwh > target_kwh - held_kwh:
-            behind_kwh = target_kwh - held_kwh
+        if behind_kwh > (last_kwh := target_kwh - held_kwh):
+            # Spread anew over a whole hold by each decision, it would not be there in time.
+            left_s = (v.declared_departure_s or math.inf) - now.time_s
+            behind_kwh = (
+                min(behind_kwh, last_kwh * hold_s / left_s) if 0 < left_s < hold_s else last_kwh
+            )
         needed_kw = behind_kwh / kwh_per_kw / self.taken_share
         if needed_kw > self.most_kw:
             needed_kw = self.most_kw

@@ -1,5 +1,7 @@
 """The guard alone, missing inputs, and devices that do not follow."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -21,6 +23,17 @@ def test_without_a_plan_it_keeps_promises_and_catches_braking_energy():
     assert plan is None
     assert setpoints.charger_limits_kw == approx({"car": 11})
     assert (setpoints.battery_kw, setpoints.regen_limit_kw) == (0, 1000)
+
+
+def test_a_promise_is_whole_at_the_departure_when_decisions_come_sooner_than_their_hold():
+    site, held_kwh = station(), 0.0
+    controller, gain = Controller(site, Broken()), site.charging.efficiency / HOUR
+    for second in range(180):
+        bus = vehicle("bus", declared_h=0.05, kwh=8, most=300, delivered_kwh=held_kwh)
+        now = replace(seen(second, vehicles=(bus,)), hold_s=7.5)
+        controller.following.forget_commands()
+        held_kwh = min(held_kwh + controller.step(now).charger_limits_kw["bus"] * gain, 8)
+    assert held_kwh == approx(8, abs=1e-3)
 
 
 def test_without_a_plan_it_holds_the_limits():
