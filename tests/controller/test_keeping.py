@@ -132,7 +132,7 @@ def test_any_other_arrival_is_solved_for_at_once(solves, terms, circuits):
 
 @pytest.mark.parametrize(
     ("planned_kw", "stored_kwh", "wanted_kw"),
-    [(300, 510, 300), (300, 500, 500), (60, 510, 0), (0, 510, 0), (0, 490, 0)],
+    [(300, 510, 300), (300, 500, 500), (900, 515, 1000), (60, 510, 0), (0, 510, 0), (0, 490, 0)],
 )
 def test_the_battery_makes_up_for_the_guard_but_never_turns_round(
     planned_kw, stored_kwh, wanted_kw

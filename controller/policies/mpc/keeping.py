@@ -13,6 +13,7 @@ from controller.guard.intent import intent_at
 from controller.optimise.fleet import NOTHING_KWH
 from controller.optimise.horizon import FINE_S
 from controller.plan import Dispatch, Plan, WindowDefence
+from controller.quick import clamp
 from controller.records import Situation, Vehicle
 from controller.units import HOUR_S, MINUTE_S, Floats, floor_to
 
@@ -169,7 +170,7 @@ def _on_course(plan: Plan, stored_kwh: float, battery: Battery) -> Plan:
     gain_kw -= dispatch.regen_kw[0] * battery.charge_efficiency
     battery_kw = dispatch.battery_kw.copy()
     if battery_kw[0] > 0:
-        battery_kw[0] = max(gain_kw / battery.charge_efficiency, 0.0)
+        battery_kw[0] = clamp(gain_kw / battery.charge_efficiency, 0.0, battery.charge_kw)
     else:
-        battery_kw[0] = min(gain_kw * battery.discharge_efficiency, 0.0)
+        battery_kw[0] = clamp(gain_kw * battery.discharge_efficiency, -battery.discharge_kw, 0.0)
     return replace(plan, dispatch=replace(dispatch, battery_kw=battery_kw))
