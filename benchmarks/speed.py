@@ -111,9 +111,11 @@ def main() -> None:
     figure("A step with 30 vehicles: p99", np.percentile(plan_ms, 99), "ms", at_most=60)
     figure("The guard with 30 vehicles: median", np.median(guard_ms), "ms", at_most=0.2)
     figure("  its first decision on a new plan: median", np.median(first_ms), "ms", at_most=0.2)
-    plan_ms, *_ = step_times_ms(300, 2)
+    plan_ms, first_ms, guard_ms = step_times_ms(300, 2)
     figure("A step with 300 vehicles: median", np.median(plan_ms), "ms", at_most=200)
     figure("A step with 300 vehicles: p99", np.percentile(plan_ms, 99), "ms", at_most=200)
+    figure("The guard with 300 vehicles: median", np.median(guard_ms), "ms")
+    figure("  its first decision on a new plan: median", np.median(first_ms), "ms")
 
 
 if __name__ == "__main__":
