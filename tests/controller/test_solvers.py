@@ -135,8 +135,8 @@ def test_threads_that_solve_at_once_get_their_own_answers():
         assert list(pool.map(bought, range(400))) == approx(list(range(400)))
 
 
-def knapsack(limit=None):
-    program, rng = Program(limit), np.random.default_rng(0)
+def knapsack():
+    program, rng = Program(), np.random.default_rng(0)
     items = program.binaries("items", 40)
     program.add_cost(items, -rng.uniform(1, 2, items.size))
     for _ in range(5):
